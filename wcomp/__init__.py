@@ -1,0 +1,69 @@
+"""Embedded wavelet image compression with any filter, and a search for the best one.
+
+The names below are the whole public API. They load on first use, so that `import wcomp` is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wcomp.errors import DamagedFileError, FormatError, UsageError, WcompError
+
+if TYPE_CHECKING:
+    from wcomp.api import decode, encode, truncate
+    from wcomp.codec.info import info
+    from wcomp.codec.quality import psnr
+    from wcomp.filters.filter import Filter
+    from wcomp.images.read import read_image
+    from wcomp.images.write import write_image
+    from wcomp.studies.bench import bench
+    from wcomp.studies.metrics import compare
+    from wcomp.studies.search import search
+    from wcomp.transform.dwt import dwt2, idwt2
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "DamagedFileError",
+    "Filter",
+    "FormatError",
+    "UsageError",
+    "WcompError",
+    "bench",
+    "compare",
+    "decode",
+    "dwt2",
+    "encode",
+    "idwt2",
+    "info",
+    "psnr",
+    "read_image",
+    "search",
+    "truncate",
+    "write_image",
+]
+
+_HOMES = {
+    "Filter": "filters.filter",
+    "bench": "studies.bench",
+    "compare": "studies.metrics",
+    "decode": "api",
+    "dwt2": "transform.dwt",
+    "encode": "api",
+    "idwt2": "transform.dwt",
+    "info": "codec.info",
+    "psnr": "codec.quality",
+    "read_image": "images.read",
+    "search": "studies.search",
+    "truncate": "api",
+    "write_image": "images.write",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wcomp' has no attribute {name!r}")
+    return getattr(import_module(f"wcomp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

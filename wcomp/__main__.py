@@ -1,0 +1,3 @@
+from wcomp.cli.main import main
+
+main()

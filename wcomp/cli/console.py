@@ -1,0 +1,59 @@
+"""How commands speak: results on standard output, notes and progress on standard error."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import click
+
+
+def note(message: str) -> None:
+    click.echo(f"note: {message}", err=True)
+
+
+def print_json(value: Any) -> None:
+    """Print strict JSON: an infinite PSNR becomes null."""
+    import json
+
+    click.echo(json.dumps(_plain(value), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Give a callback `(done, total)` that draws a bar on a terminal. The total may change."""
+    with ExitStack() as stack:
+        bars: list[Any] = []
+
+        def advance(done: int, total: int) -> None:
+            if not bars:
+                bar = click.progressbar(length=total, label=label, file=sys.stderr, hidden=not sys.stderr.isatty())
+                bars.append(stack.enter_context(bar))
+            bars[0].length = total
+            bars[0].update(done - bars[0].pos)
+
+        yield advance
+
+
+def announce_compiling() -> None:
+    """Show the library's log, which is where it says that it is compiling."""
+    import logging
+
+    class Notes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            note(record.getMessage())
+
+    logger = logging.getLogger("wcomp")
+    logger.handlers = [Notes()]
+    logger.setLevel(logging.INFO)

@@ -1,0 +1,56 @@
+"""The `wcomp` command: finds the subcommand, and turns errors into messages and exit statuses."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+import wcomp
+from wcomp.errors import UsageError, WcompError
+
+COMMANDS = ("encode", "decode", "truncate", "info", "compare", "bench", "search", "filter", "fetch")
+
+
+class Failure(click.ClickException):
+    def __init__(self, message: str, exit_code: int = 1) -> None:
+        super().__init__(message)
+        self.exit_code = exit_code
+
+
+class Commands(click.Group):
+    """Each subcommand is the `command` of the module with its name, imported when it is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"wcomp.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            if isinstance(error, click.exceptions.NoArgsIsHelpError):
+                raise
+            hint = f"\nSee '{(error.ctx or ctx).command_path} --help'."
+            raise Failure(error.format_message() + hint, 2) from error
+        except WcompError as error:
+            raise Failure(str(error), 2 if isinstance(error, UsageError) else 1) from error
+        except MemoryError as error:
+            raise Failure("not enough memory") from error
+        except BrokenPipeError:
+            raise  # Click ends quietly.
+        except OSError as error:
+            raise Failure(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from error
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(wcomp.__version__, prog_name="wcomp")
+def main() -> None:
+    """Compress images with any wavelet filter, and find the best one.
+
+    \b
+    Examples:
+      wcomp bench
+      wcomp encode photo.png --ratio 32
+    """

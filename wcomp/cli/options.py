@@ -1,0 +1,65 @@
+"""Options and value types that several commands share."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from wcomp.codec.names import BOUNDARIES, CODERS, SCHEMES
+from wcomp.limits import MAX_PIXELS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Rate(click.ParamType):
+    """A positive number; a ratio may be written `16:1`."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            number = float(str(value).strip().removesuffix(":1"))
+        except ValueError:
+            number = math.nan
+        if not 0 < number < math.inf:
+            self.fail(f"{value!r} is not a positive number", param, ctx)
+        return number
+
+
+class Rates(Rate):
+    """Rates separated by commas."""
+
+    name = "list"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        parts = value.split(",") if isinstance(value, str) else value
+        return tuple(dict.fromkeys(Rate.convert(self, part, param, ctx) for part in parts))
+
+
+CODER = click.Choice(CODERS, case_sensitive=False)
+BOUNDARY = click.Choice(BOUNDARIES, case_sensitive=False)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+coder = click.option("--coder", type=CODER, help="Override the scheme's coder.")
+boundary = click.option("--boundary", type=BOUNDARY, help="Override the scheme's boundary.")
+levels = click.option("--levels", type=click.IntRange(min=0), metavar="N", help="Override the number of levels.")
+jobs = click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+max_pixels = click.option(
+    "--max-pixels",
+    type=click.IntRange(min=1),
+    metavar="N",
+    default=MAX_PIXELS,
+    help="Refuse larger images.  [default: 2^28]",
+)
+
+
+def scheme(default: str) -> Decorator:
+    return click.option(
+        "--scheme",
+        type=click.Choice(SCHEMES, case_sensitive=False),
+        default=default,
+        show_default=True,
+        help="paper: Lai and Roach's set-up (ezw, periodic, h6). best: the highest quality (context, cdf97).",
+    )

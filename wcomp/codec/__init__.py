@@ -1,0 +1,1 @@
+"""Pixels to bytes and back: header, framing, colour and rate control."""

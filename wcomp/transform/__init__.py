@@ -1,0 +1,1 @@
+"""The 2D wavelet transform and its boundaries. Knows no bit."""
