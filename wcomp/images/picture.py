@@ -1,0 +1,29 @@
+"""A picture as it came from a file."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wcomp.codec.names import SAMPLE_TYPES
+from wcomp.errors import FormatError
+from wcomp.limits import MAX_CHANNELS, check_pixels
+
+
+class Picture(NamedTuple):
+    pixels: np.ndarray  # (height, width) or (height, width, channels)
+    peak: float | None = None  # None where the sample type says it all.
+    notes: tuple[str, ...] = ()  # What was converted or dropped.
+
+
+def check_layout(shape: tuple[int, ...], dtype: np.dtype, max_pixels: int) -> None:
+    """Refuse what is not an image, from a header alone."""
+    if len(shape) not in (2, 3) or min(shape) < 1 or shape[2:] > (MAX_CHANNELS,):
+        raise FormatError(f"the shape {shape} is not (height, width) or (height, width, 1 to {MAX_CHANNELS} channels)")
+    if dtype.name not in SAMPLE_TYPES:
+        raise FormatError(f"samples of type {dtype} are neither integers nor floats of up to 64 bits")
+    check_pixels(shape[0], shape[1], max_pixels)
+
+
+def check_finite(pixels: np.ndarray) -> None:
+    if pixels.dtype.kind == "f" and (count := pixels.size - np.count_nonzero(np.isfinite(pixels))):
+        raise FormatError(f"{count} of the samples are NaN or infinite")

@@ -1,0 +1,60 @@
+"""Image files to arrays. Each format's reader is imported when a file needs it."""
+
+import io
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from wcomp.errors import FormatError, WcompError
+from wcomp.images.convert import collapse_grey
+from wcomp.images.formats import HEAD_BYTES, format_of
+from wcomp.images.picture import Picture, check_finite
+from wcomp.limits import MAX_PIXELS
+
+_READERS = {"png": "png", "tiff": "tiff", "pnm": "pnm", "npy": "npy"}  # Pillow alone reads the others.
+
+
+def read_image(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> np.ndarray:
+    """Read a PNG, TIFF, JPEG, BMP, GIF, WebP, PNM or NumPy file, whatever its suffix.
+
+    Returns (height, width) for grey, else (height, width, channels), upright and at the file's full depth.
+    """
+    return read_picture(path, max_pixels=max_pixels).pixels
+
+
+def read_picture(source: str | os.PathLike[str] | bytes, *, max_pixels: int = MAX_PIXELS) -> Picture:
+    """Read a file, or its bytes, with its peak and notes. Errors name the file; notes do not."""
+    if isinstance(source, bytes | bytearray | memoryview):
+        return read_stream(io.BytesIO(source), max_pixels)
+    try:
+        with Path(source).open("rb") as file:
+            return read_stream(file, max_pixels)
+    except OSError as error:
+        raise WcompError(f"{source}: {error.strerror or error}") from error
+    except WcompError as error:
+        raise type(error)(f"{source}: {error}") from error
+
+
+def read_stream(file: BinaryIO, max_pixels: int) -> Picture:
+    if not file.seekable():
+        file = io.BytesIO(file.read())
+    head = file.read(HEAD_BYTES)
+    file.seek(0)
+    kind = format_of(head)
+    if kind is None:
+        raise FormatError("not a PNG, TIFF, JPEG, BMP, GIF, WebP, PNM or .npy file" if head else "the file is empty")
+    reader = import_module(f"wcomp.images.{_READERS.get(kind, 'common')}")
+    try:
+        picture = reader.read(file, max_pixels)
+    except (WcompError, MemoryError):
+        raise
+    except Exception as error:  # The libraries answer a damaged file with almost any exception.
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise FormatError(f"cannot read this {kind.upper()} file: {cause}") from error
+    check_finite(picture.pixels)
+    if kind != "npy":  # An array's shape is meant.
+        picture = collapse_grey(picture)
+    return picture._replace(pixels=np.require(picture.pixels, picture.pixels.dtype.newbyteorder("="), "CW"))
