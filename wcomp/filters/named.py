@@ -1,0 +1,58 @@
+"""The filters that have names."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from wcomp.errors import UsageError
+from wcomp.filters import lai_roach
+from wcomp.filters.portable import SQRT2
+from wcomp.filters.taps import Array, trim
+
+ANGLES = {
+    "haar": (math.pi / 4,),
+    "d4": (5 * math.pi / 12,),
+    "d6": (1.785080699801026, 1.0742468372461564),
+    "d8": (2.2400754386818655, 0.7535419996642301, 0.961402446783268, -0.025413001147374766),
+    "d10": (2.682947741520726, 0.7149394822063443, 1.0283620007538867, 0.22250858418114014, 1.2907830472783564),
+    "h6": (1.725080699801023, 1.01424683724616),
+    "mr4": (1.4288992721907328,),
+    "mr6": (1.9886461158096038, 1.0934936891036087),
+}
+ORDERS = {"db": range(1, 33), "sym": range(2, 21), "coif": range(1, 11)}  # PyWavelets' tables, up to MAX_TAPS.
+
+
+def from_angles(name: str) -> Array:
+    return trim(lai_roach.to_taps(ANGLES[name]))[1]
+
+
+def from_tables(series: str, order: float) -> Array:
+    orders = ORDERS[series]
+    if order not in orders:
+        raise UsageError(f"the {series} filters run from {series}{orders[0]} to {series}{orders[-1]}")
+    import pywt
+
+    return np.array(pywt.Wavelet(f"{series}{order:.0f}").rec_lo)
+
+
+def cdf_pair(name: str) -> tuple[Array, Array]:
+    """The synthesis and analysis low-pass filters, which share out the factors of Daubechies' polynomial."""
+    if name == "cdf53":
+        return _symmetric(1, [1]), _symmetric(1, [1, 2])
+    root = Fraction(-1, 3)  # Newton's method, for the real root of 1 + 4y + 10y² + 20y³.
+    for _ in range(5):
+        root -= (1 + root * (4 + root * (10 + root * 20))) / (4 + root * (20 + root * 60))
+    return _symmetric(2, [1, -1 / root]), _symmetric(2, [1, 4 + 1 / root, -20 * root])
+
+
+def _symmetric(power: int, polynomial: list[Fraction | int]) -> Array:
+    """The taps of √2 (1 - y)^power polynomial(y), where y = sin²(ω/2). Exact until the last step."""
+    y = np.array([Fraction(-1, 4), Fraction(1, 2), Fraction(-1, 4)])
+    taps = np.array([Fraction(polynomial[-1])])
+    for coefficient in polynomial[-2::-1]:
+        taps = np.convolve(taps, y)
+        taps[len(taps) // 2] += coefficient
+    for _ in range(power):
+        taps = np.convolve(taps, np.abs(y))
+    return taps.astype(float) * SQRT2

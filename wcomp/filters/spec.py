@@ -1,0 +1,92 @@
+"""From the text that names a filter to its recipe."""
+
+import math
+import re
+from difflib import get_close_matches
+
+import numpy as np
+
+from wcomp.errors import UsageError
+from wcomp.filters import lai_roach
+from wcomp.filters.build import MAX_ANGLE, check_count
+from wcomp.filters.named import ORDERS
+from wcomp.filters.notation import parse_angle, parse_number, quote
+from wcomp.filters.portable import SQRT2
+from wcomp.filters.recipe import LISTS, NAMES, SERIES, Recipe
+from wcomp.filters.repair import repair
+from wcomp.filters.taps import high_pass
+
+_OTHER_NAMES = {"bior4.4": "cdf97", "bior2.2": "cdf53", "9/7": "cdf97", "5/3": "cdf53", "ex7": "h6", "d2": "haar"}
+_OTHER_NAMES |= {f"d{2 * order}": f"db{order}" for order in ORDERS["db"][5:]}
+
+
+def parse_spec(text: str) -> tuple[Recipe, tuple[str, ...]]:
+    """The recipe, and notes on what was solved for or moved to reach it."""
+    family, colon, rest = (part.strip() for part in text.lower().partition(":"))
+    if family == "spline":
+        raise UsageError(
+            "spline wavelets are for 'wcomp filter show' and 'plot' only: they are semi-orthogonal,\n"
+            "so their analysis filters are infinitely long. cdf53 is a spline filter that can compress."
+        )
+    if family not in LISTS:
+        return _parse_name(family, bool(colon)), ()
+    entries = [entry.strip() for entry in rest.split(",")] if rest else []
+    check_count(family, len(entries))
+    if family == "taps":
+        return repair(Recipe(family, _normalise([parse_number(entry) for entry in entries])))
+    if "auto" in entries:
+        return _solve_auto(family, entries)
+    return repair(Recipe(family, tuple(map(_reduced_angle, entries))))
+
+
+def _parse_name(name: str, has_list: bool) -> Recipe:
+    if has_list:
+        raise UsageError(_unknown("filter family", name, [*LISTS, "spline"]))
+    if name in NAMES:
+        return Recipe(name)
+    if match := re.fullmatch(f"({'|'.join(SERIES)})([0-9]+)", name):
+        return Recipe(match[1], (float(match[2]),))
+    if not name:
+        raise UsageError("the filter spec is empty; 'wcomp filter list' shows the choices")
+    if name == "auto":
+        raise UsageError("'auto' chooses a filter for one image, so only encode takes it")
+    tables = [f"{series}{order}" for series in SERIES for order in ORDERS[series]]
+    raise UsageError(_unknown("filter", name, [*NAMES, *tables]))
+
+
+def _unknown(what: str, name: str, choices: list[str]) -> str:
+    nearest = [_OTHER_NAMES[name]] if name in _OTHER_NAMES else get_close_matches(name[:30], choices, 1, 0.5)
+    hint = f"; did you mean '{nearest[0]}'?" if nearest else ""
+    return f"unknown {what} {quote(name)}{hint}\n'wcomp filter list' shows the choices."
+
+
+def _reduced_angle(text: str) -> float:
+    angle = parse_angle(text)
+    return angle if abs(angle) <= MAX_ANGLE else math.atan2(math.sin(angle), math.cos(angle))
+
+
+def _normalise(taps: list[float]) -> tuple[float, ...]:
+    if max(map(abs, taps)) > 2:
+        raise UsageError("the filter is not orthogonal: no tap of such a filter exceeds 2, in any normalisation")
+    total = math.fsum(taps)
+    for meant in (SQRT2, 1, 2):
+        if abs(total - meant) < 0.05:
+            return tuple(tap * (SQRT2 / meant) for tap in taps)
+    raise UsageError(f"the taps of an orthogonal filter sum to 1, √2 or 2, but these sum to {total:.6g}")
+
+
+def _solve_auto(family: str, entries: list[str]) -> tuple[Recipe, tuple[str, ...]]:
+    place = entries.index("auto")
+    if family != "angles" or lai_roach.DEPENDENT.get(len(entries)) != place or entries.count("auto") > 1:
+        raise UsageError("'auto' can stand only for the first of 4 Lai-Roach angles, or the last of 5")
+    known = [0.0 if entry == "auto" else _reduced_angle(entry) for entry in entries]
+    solutions = [(*known[:place], angle, *known[place + 1 :]) for angle in lai_roach.dependent_angles(known)]
+    best, *others = sorted(solutions, key=_second_moment)
+    note = f"'auto' is {best[place]!r}" + "".join(f"; the other solution is {other[place]!r}" for other in others)
+    return Recipe(family, best), (note,)
+
+
+def _second_moment(angles: tuple[float, ...]) -> float:
+    """How much of a ramp the high-pass lets through: the less, the better the filter tends to be."""
+    high = high_pass(lai_roach.to_taps(angles))
+    return round(abs(high @ np.arange(len(high))), 9)

@@ -1,0 +1,62 @@
+"""One house style for every plot. Uses neither pyplot nor rcParams, which are shared between threads."""
+
+import io
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wcomp.errors import UsageError, WcompError, require
+from wcomp.files import write_whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct with colour blindness, and dashes, which do in greyscale.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+
+# No dates, so that the same data gives the same file.
+_METADATA: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (6.5, 4.0), **sharing: Any
+) -> tuple["Figure", Any]:
+    """A figure of `size` inches and its axes, always as a 2D array. `sharing` takes sharex and sharey."""
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False, **sharing)
+    for axes in grid.flat:
+        axes.set_prop_cycle(color=COLOURS)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=9, length=3)
+        axes.grid(color="0.9", linewidth=0.6)
+        axes.set_axisbelow(True)
+    return figure, grid
+
+
+def check_figure_path(path: str | os.PathLike[str]) -> None:
+    """Fail now, before the work that the plot would show, if it could not be saved."""
+    _format(path)
+    if not Path(path).parent.is_dir():
+        raise WcompError(f"cannot write {path}: its folder does not exist")
+    if Path(path).is_dir():
+        raise WcompError(f"cannot write {path}: it is a folder")
+    require("matplotlib", "plot")
+
+
+def figure_bytes(figure: "Figure", format: str) -> bytes:
+    """The figure as "png", "svg" or "pdf"."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=format, dpi=200, metadata=_METADATA[format])
+    return buffer.getvalue()
+
+
+def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+    write_whole(path, figure_bytes(figure, _format(path)))
+
+
+def _format(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in _METADATA:
+        raise UsageError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+    return suffix
