@@ -32,10 +32,11 @@ def seismic_section() -> np.ndarray:
     impedance = np.interp(age, ages, signal.lfilter([1], [1, -0.97], contrasts))
     reflectivity = np.gradient(impedance, axis=0) * (1 + 0.25 * smooth_noise(rng, (6, 25)))
     reflectivity += 0.07 * rng.standard_normal(age.shape)
+    reflectivity *= np.minimum(1, np.minimum(ROWS, SIDE - 1 - ROWS) / 6)  # Traces are tapered at their ends.
 
     def recorded(frequency: float) -> np.ndarray:
         phase = (np.pi * frequency * np.arange(-24, 25)) ** 2
-        traces = ndimage.convolve1d(reflectivity, (1 - 2 * phase) * np.exp(-phase), axis=0)
+        traces = ndimage.convolve1d(reflectivity, (1 - 2 * phase) * np.exp(-phase), axis=0, mode="constant")
         return traces / traces.std()
 
     depth = ROWS / SIDE  # The earth absorbs high frequencies first.

@@ -10,13 +10,20 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import Image
 
-from wcomp.errors import WcompError
-from wcomp.images.convert import PROFILE_DROPPED, first_of, from_cmyk, noted, upright
+from wcomp.errors import FormatError, WcompError
+from wcomp.images.convert import PROFILE_DROPPED, as_colour, first_of, from_cmyk, noted, upright
 from wcomp.images.formats import HEAD_BYTES, format_of
 from wcomp.images.picture import Picture
 from wcomp.limits import check_pixels
 
 _PLUGINS = {"png": "Png", "jpeg": "Jpeg", "bmp": "Bmp", "gif": "Gif", "webp": "WebP", "tiff": "Tiff"}
+# Pillow's name for the format, its longest side, and the options that lose least.
+_WRITERS: dict[str, tuple[str, int, dict[str, Any]]] = {
+    "bmp": ("BMP", 2**31 - 1, {}),
+    "gif": ("GIF", 65535, {}),
+    "jpg": ("JPEG", 65500, {"quality": 95, "subsampling": "4:4:4"}),
+    "webp": ("WEBP", 16383, {"lossless": True, "exact": True}),
+}
 _ORIENTATION = 0x0112
 _LIMIT_LOCK = threading.RLock()
 
@@ -80,6 +87,23 @@ def with_metadata(picture: Picture, image: Image.Image) -> Picture:
     if "mp" in image.info:
         picture = noted(picture, "further pictures inside the JPEG file are dropped")
     return first_of(picture, getattr(image, "n_frames", 1), "frames")
+
+
+def to_bytes(pixels: np.ndarray, suffix: str) -> bytes:
+    kind, longest_side, options = _WRITERS["jpg" if suffix == "jpeg" else suffix]
+    if max(pixels.shape[:2]) > longest_side:
+        raise FormatError(f".{suffix} holds at most {longest_side} pixels a side; use .png")
+    return saved(_paletted(pixels) if kind == "GIF" else Image.fromarray(pixels), kind, **options)
+
+
+def _paletted(pixels: np.ndarray) -> Image.Image:
+    """Pillow's own quantiser does not promise to keep the colours."""
+    if Image.fromarray(pixels).getcolors(256) is None:
+        raise FormatError(".gif holds at most 256 colours; use .png")
+    colours, indices = np.unique(as_colour(pixels).reshape(-1, 3), axis=0, return_inverse=True)
+    image = Image.fromarray(indices.astype(np.uint8).reshape(pixels.shape[:2]))
+    image.putpalette(colours.tobytes())
+    return image
 
 
 def saved(image: Image.Image, kind: str, **options: Any) -> bytes:

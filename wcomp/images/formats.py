@@ -1,8 +1,11 @@
-"""Which format a file has, and which files of a folder are images. Light enough for any command."""
+"""Which format a file has, and what each can hold. Light enough for any command."""
 
 import re
 from collections.abc import Callable
 from pathlib import Path
+
+from wcomp.codec.names import SAMPLE_TYPES
+from wcomp.errors import FormatError, UsageError
 
 HEAD_BYTES = 16
 
@@ -17,7 +20,22 @@ _SIGNATURES = {
     "pnm": rb"P[1-6][\s#]|\xef\xbb\xbfP[1-3]|\xff\xfeP\0[1-3]\0|\xfe\xff\0P\0[1-3]",
     "npy": rb"\x93NUMPY",
 }
-SUFFIXES = ("png", "tif", "tiff", "jpg", "jpeg", "bmp", "gif", "webp", "pgm", "ppm", "pbm", "pnm", "npy")
+
+_SHALLOW = ("bool", "uint8")
+_DEEP = (*_SHALLOW, "uint16")
+_ANY_CHANNELS = (1, 2, 3, 4)
+
+# The sample types and the numbers of channels that each suffix takes.
+_HOLDS = {
+    "png": (_DEEP, _ANY_CHANNELS),
+    **dict.fromkeys(("tif", "tiff", "npy"), (SAMPLE_TYPES, _ANY_CHANNELS)),
+    **dict.fromkeys(("pbm", "pgm"), (_DEEP, (1,))),
+    **dict.fromkeys(("ppm", "pnm"), (_DEEP, (1, 3))),
+    **dict.fromkeys(("bmp", "gif", "jpg", "jpeg"), (_SHALLOW, (1, 3))),
+    "webp": (_SHALLOW, _ANY_CHANNELS),
+}
+SUFFIXES = tuple(_HOLDS)
+PNM_SUFFIXES = ("pbm", "pgm", "ppm", "pnm")
 
 
 def format_of(head: bytes) -> str | None:
@@ -43,6 +61,41 @@ def head_of(path: Path) -> bytes:
 def is_image(path: Path) -> bool:
     """The suffix counts too, so that a broken image in a folder is reported and not passed over."""
     return suffix_of(path) in SUFFIXES or format_of(head_of(path)) is not None
+
+
+def output_suffix(path: Path) -> str:
+    if suffix_of(path) not in SUFFIXES:
+        raise UsageError(f"{path}: the suffix must name a format, one of\n{', '.join(SUFFIXES)}")
+    return suffix_of(path)
+
+
+def holds(suffix: str, dtype: str, channels: int) -> bool:
+    dtypes, counts = _HOLDS[suffix]
+    return dtype in dtypes and channels in counts
+
+
+def check_holds(suffix: str, dtype: str, channels: int) -> None:
+    if not holds(suffix, dtype, channels):
+        able = " or ".join([f".{other}" for other in ("png", "tif", "npy") if holds(other, dtype, channels)][:2])
+        raise FormatError(f".{suffix} cannot hold {describe_samples(dtype, channels)} samples; use {able}")
+
+
+def describe_samples(dtype: str, channels: int) -> str:
+    return f"{dtype} {('grey', 'grey and alpha', 'RGB', 'RGBA')[channels - 1]}"
+
+
+def is_maxval(peak: float | None, dtype: str) -> bool:
+    """Whether `peak` is a limit below the sample type's own, such as only a PNM file records."""
+    top = {"uint8": 255, "uint16": 65535}.get(dtype, 0)
+    return peak is not None and peak % 1 == 0 and top // 256 < peak < top
+
+
+def best_suffix(dtype: str, channels: int, peak: float | None) -> str:
+    """The most widely read format that gives the same samples and peak back."""
+    if dtype == "bool":
+        return "npy"
+    choices = ("pgm", "ppm", "png") if is_maxval(peak, dtype) else ("png", "tif")
+    return next(suffix for suffix in choices if holds(suffix, dtype, channels))
 
 
 def list_folder(folder: Path, wanted: Callable[[Path], bool] = is_image) -> tuple[list[Path], list[str]]:
