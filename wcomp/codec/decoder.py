@@ -1,0 +1,32 @@
+"""Bytes to pixels."""
+
+import numpy as np
+
+from wcomp.codec.framing import unframe
+from wcomp.codec.header import unpack
+from wcomp.codec.patch import apply_patch
+from wcomp.codec.pipeline import Pipeline
+from wcomp.codec.reduce import reduced
+from wcomp.errors import DamagedFileError, FormatError, UsageError
+from wcomp.limits import MAX_PIXELS, check_pixels, enough_memory
+
+
+def decode(data: bytes, *, reduce: int = 0, salvage: bool = False, max_pixels: int = MAX_PIXELS) -> np.ndarray:
+    if not isinstance(reduce, int | np.integer) or reduce < 0:
+        raise UsageError(f"reduce must be a whole number from 0 up, not {reduce!r}")
+    header, header_bytes = unpack(data)
+    check_pixels(header.shape[0], header.shape[1], max_pixels)
+    payload = unframe(data, header_bytes)
+    if payload.damaged_at is not None and not salvage:
+        message = (
+            f"the file is damaged in the block at offset {payload.damaged_at}; --salvage decodes the part before it"
+        )
+        raise DamagedFileError(message, payload.damaged_at)
+    with enough_memory(header.shape[0], header.shape[1]):
+        try:
+            pipeline = Pipeline(header)
+        except UsageError as error:
+            raise FormatError(f"the header is damaged: {error}") from error
+        pixels = pipeline.synthesise(pipeline.coder.decode(payload.stream, pipeline.quantiser.layout))
+        apply_patch(pixels, payload.patch or b"")
+        return reduced(pixels, reduce)

@@ -1,0 +1,83 @@
+"""Pixels to bytes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from wcomp.codec import header as headers
+from wcomp.codec.decoder import decode
+from wcomp.codec.framing import check_budget, frame, payload_bytes
+from wcomp.codec.info import peak_of
+from wcomp.codec.patch import make_patch
+from wcomp.codec.pipeline import Pipeline
+from wcomp.codec.quality import psnr
+from wcomp.codec.quantiser import finest_step
+from wcomp.codec.rate import shortest_prefix
+from wcomp.codec.samples import as_pixels, describe, unit_of, with_centres, with_grid, working_bits
+from wcomp.codec.scheme import Scheme
+from wcomp.codec.target import Target
+from wcomp.errors import UsageError
+from wcomp.limits import enough_memory
+
+
+def encode(pixels: np.ndarray, scheme: Scheme, target: Target, peak: float | None = None) -> bytes:
+    pixels = as_pixels(pixels)
+    with enough_memory(pixels.shape[0], pixels.shape[1]):
+        encoding = _Encoding(pixels, scheme, peak, target.lossless)
+        if target.psnr is None:
+            return encoding.file(target.budget(pixels.shape, pixels.itemsize))
+
+        def quality(data: bytes) -> float:
+            return psnr(pixels, decode(data, max_pixels=pixels.size), peak=peak)
+
+        return shortest_prefix(encoding.file, quality, target.psnr, len(encoding.header), pixels.size // 16)
+
+
+def estimate_psnr(pixels: np.ndarray, scheme: Scheme, sizes: Sequence[int], peak: float | None = None) -> list[float]:
+    """The PSNR of files of these sizes, from the coefficients' errors in one coding pass. It steers a search.
+
+    It knows nothing of clipping, rounding or restoration, so it is no result to report.
+    """
+    encoding = _Encoding(as_pixels(pixels), scheme, peak, lossless=False)
+    pipeline, integers = encoding.pipeline, encoding.integers
+    limits = [min(encoding.room(size), encoding.ample) for size in sizes]
+    _, found, _ = pipeline.coder.encode(integers, pipeline.quantiser.layout, max(limits), history=True)
+    samples = pipeline.header.samples
+    step = finest_step(working_bits(samples), pipeline.header.levels) * unit_of(samples) / peak_of(samples)
+    energy = pipeline.quantiser.energy(integers)
+    errors = (energy - pipeline.quantiser.energy_recovered(found.after(size), pipeline.coder.points) for size in limits)
+    return [-10 * math.log10(max(error / integers.size, 1 / 12) * step**2) for error in errors]
+
+
+class _Encoding:
+    """An image that is transformed once, and can then be coded to any length."""
+
+    def __init__(self, pixels: np.ndarray, scheme: Scheme, peak: float | None, lossless: bool) -> None:
+        samples = describe(pixels, peak)
+        if samples.peak is not None and pixels.max() > samples.high:
+            raise UsageError(f"the peak {peak:g} is below the largest sample, {pixels.max()}")
+        if lossless:
+            samples = with_grid(samples, pixels)
+        if scheme.coder != "ezw":  # The paper's coder removes no mean.
+            samples = with_centres(samples, pixels)
+        recipe, levels = headers.stored(scheme.filter.recipe), scheme.levels_for(pixels.shape)
+        header = headers.Header(pixels.shape, samples, recipe, scheme.coder, scheme.boundary, levels, bool(lossless))
+        self.pixels, self.header, self.pipeline = pixels, headers.pack(header), Pipeline(header)
+        self.integers = self.pipeline.analyse(pixels)
+        self.ample = pixels.size * (working_bits(samples) + 8) // 8 + 256  # Enough bytes even for noise.
+
+    def room(self, budget: int) -> int:
+        check_budget(budget, len(self.header))
+        return payload_bytes(budget - len(self.header))
+
+    def file(self, budget: int | None) -> bytes:
+        """The first `budget` bytes of the complete file."""
+        room = math.inf if budget is None else self.room(budget)
+        while True:
+            limit = int(min(room, self.ample))
+            stream, found, whole = self.pipeline.coder.encode(self.integers, self.pipeline.quantiser.layout, limit)
+            if whole or limit == room:
+                patch = make_patch(self.pixels, self.pipeline.synthesise(found)) if whole else None
+                return frame(self.header, stream, patch)[:budget]
+            self.ample *= 2

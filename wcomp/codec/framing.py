@@ -1,0 +1,70 @@
+"""The check values woven into a file, and the trailer that marks a complete one.
+
+Neither depends on what follows it, so a shorter file stays a prefix of a longer one. The price is that the last,
+unfinished block of an incomplete file has no check.
+"""
+
+import struct
+from binascii import crc32, crc_hqx
+from typing import NamedTuple
+
+from wcomp.errors import UsageError
+
+BLOCK = 1022  # Payload bytes before each two-byte check.
+END_MARK = b"\xe0END"
+_TRAILER = struct.Struct("<Q4sI")
+
+
+class Payload(NamedTuple):
+    stream: bytes
+    patch: bytes | None = None  # None unless the file is complete.
+    damaged_at: int | None = None  # `stream` holds only what lies before this offset in the file.
+
+
+def check_budget(budget: int, header_bytes: int) -> None:
+    if budget < header_bytes:
+        raise UsageError(f"a budget of {budget} bytes cannot hold the {header_bytes}-byte header")
+
+
+def payload_bytes(framed_bytes: int) -> int:
+    """How much payload stands in the first `framed_bytes` after the header."""
+    blocks, rest = divmod(framed_bytes, BLOCK + 2)
+    return blocks * BLOCK + min(rest, BLOCK)
+
+
+def frame(header: bytes, stream: bytes, patch: bytes | None = None) -> bytes:
+    """A file. With a patch, even an empty one, it is complete."""
+    payload = stream
+    if patch is not None:
+        payload += patch + struct.pack("<Q", len(patch))
+        payload += END_MARK + struct.pack("<I", crc32(payload, crc32(header)))
+    parts, check = [header], int.from_bytes(header[-2:])
+    for start in range(0, len(payload), BLOCK):
+        block = payload[start : start + BLOCK]
+        check = crc_hqx(block, check)
+        parts += [block, check.to_bytes(2) if len(block) == BLOCK else b""]
+    return b"".join(parts)
+
+
+def unframe(data: bytes, header_bytes: int) -> Payload:
+    header, blocks = data[:header_bytes], []
+    check = int.from_bytes(header[-2:])
+    for start in range(header_bytes, len(data), BLOCK + 2):
+        block = data[start : start + BLOCK]
+        check = crc_hqx(block, check)
+        if not check.to_bytes(2).startswith(data[start + BLOCK : start + BLOCK + 2]):
+            return Payload(b"".join(blocks), damaged_at=start)
+        blocks.append(block)
+    payload = b"".join(blocks)
+    if len(payload) < _TRAILER.size:
+        return Payload(payload)
+
+    # The mark and the checksum vouch for each other, so damage to either one is not mistaken for a cut.
+    patch_bytes, mark, checksum = _TRAILER.unpack(payload[-_TRAILER.size :])
+    marked, summed = mark == END_MARK, checksum == crc32(memoryview(payload)[:-8], crc32(header))
+    split = len(payload) - _TRAILER.size - patch_bytes
+    if marked and summed and split >= 0:
+        return Payload(payload[:split], payload[split : -_TRAILER.size])
+    if marked or summed:
+        return Payload(b"".join(blocks[:-1]), damaged_at=header_bytes + (len(blocks) - 1) * (BLOCK + 2))
+    return Payload(payload)

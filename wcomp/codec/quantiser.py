@@ -1,0 +1,135 @@
+"""Coefficients to integers, scaled so that a unit of error costs the same in every band, and back."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wcomp.codec.header import Header
+from wcomp.codec.samples import working_bits
+from wcomp.coders.coder import MAX_PLANES
+from wcomp.coders.layout import HH, HL, LH, LL, Layout, make_layout
+from wcomp.coders.significant import Significant, lowest_known_plane
+from wcomp.filters.filter import Filter
+from wcomp.jit.kernel import inline, kernel
+from wcomp.transform.stencil import high_pass
+
+LARGEST = 2.0**MAX_PLANES - 128  # The largest float32 that fits.
+
+
+class Quantiser(NamedTuple):
+    layout: Layout
+    steps: np.ndarray  # For each band, the coefficient that the integer 1 stands for.
+    exact: bool  # The coefficients are whole numbers, so no fraction is lost below a band's floor.
+
+    @classmethod
+    def of(cls, header: Header, wavelet: Filter) -> "Quantiser":
+        shape, bits = (header.channels, header.shape[0], header.shape[1]), working_bits(header.samples)
+        return (
+            _reversible(shape, header.levels, bits)
+            if header.reversible
+            else _lossy(shape, header.levels, bits, wavelet)
+        )
+
+    def quantise(self, coefficients: np.ndarray) -> np.ndarray:
+        """Flat int32, rounded towards zero, in the memory of the float32 `coefficients`."""
+        flat = coefficients.reshape(-1)
+        _quantise(self, flat, flat.view(np.int32), np.empty(self.layout.stride, np.int32))
+        return flat.view(np.int32)
+
+    def dequantise(self, found: Significant, points: tuple[float, float]) -> np.ndarray:
+        coefficients = np.zeros(self.layout.size, np.float32)
+        _dequantise(self, found, points, coefficients)
+        return coefficients
+
+    def energy(self, integers: np.ndarray) -> float:
+        return float(np.einsum("i,i", integers, integers, dtype=np.float64))
+
+    def energy_recovered(self, found: Significant, points: tuple[float, float]) -> float:
+        """By how much an encoder's list lowers the squared error of the integers."""
+        return _energy_recovered(self, found, points)
+
+
+def finest_step(bits: int, levels: int) -> float:
+    """A quarter of a sample step, unless the coarsest coefficients would then overflow."""
+    return 2.0 ** max(-2, bits + levels + 3 - MAX_PLANES)
+
+
+@lru_cache(maxsize=16)
+def _layout(shape: tuple[int, int, int], levels: int) -> Layout:
+    return make_layout(shape, levels)
+
+
+@lru_cache(maxsize=16)
+def _lossy(shape: tuple[int, int, int], levels: int, bits: int, wavelet: Filter) -> Quantiser:
+    layout = _layout(shape, levels)
+    steps = np.full(len(layout.bands), finest_step(bits, levels))
+    if not wavelet.orthogonal:
+        norms = _synthesis_norms(wavelet, levels)
+        for number, (level, orientation) in enumerate(layout.bands[["level", "orientation"]].tolist()):
+            for size, high in ((shape[1], orientation & LH), (shape[2], orientation & HL)):
+                steps[number] /= norms[min(level, (size - 1).bit_length())][bool(high)]
+    return Quantiser(layout, steps.astype(np.float32), exact=False)
+
+
+def _reversible(shape: tuple[int, int, int], levels: int, bits: int) -> Quantiser:
+    def floor(channel: int, level: int, orientation: int) -> int:
+        """The nearest power of two to the band's weight. Integer lifting leaves the scaling to us."""
+        weight = max(level - (orientation != LL) - (orientation == HH), 0)
+        return min(weight + (shape[0] >= 3 and channel in (0, 3)), MAX_PLANES - 6 - bits)
+
+    layout = make_layout(shape, levels, floor)
+    return Quantiser(layout, np.ldexp(np.float32(1), -layout.bands["floor"]), exact=True)
+
+
+def _synthesis_norms(wavelet: Filter, levels: int) -> list[tuple[float, float]]:
+    """The norms of the low and high synthesis functions along one axis, at each level. They settle after a few."""
+    norms, functions = [(1.0, 1.0)], [wavelet.taps, high_pass(wavelet.dual)]
+    for _ in range(min(levels, 6)):
+        low, high = (round(math.sqrt(math.fsum(function**2)) * 1024) / 1024 for function in functions)
+        norms.append((low, high))
+        functions = [np.convolve(np.kron(function, [1, 0]), wavelet.taps) for function in functions]
+    return norms + norms[-1:] * (levels - 6)
+
+
+@kernel
+def _quantise(quantiser: Quantiser, coefficients: np.ndarray, out: np.ndarray, line: np.ndarray) -> None:
+    for number in range(len(quantiser.steps)):
+        band, scale = quantiser.layout.bands[number], np.float32(1) / quantiser.steps[number]
+        for y in range(band.height):
+            start = band.start + y * quantiser.layout.stride
+            source, target = coefficients[start : start + band.width], out[start:]
+            # Going through `line` keeps both loops vectorised, although source and target are the same memory.
+            for x in range(len(source)):
+                line[x] = min(max(source[x] * scale, np.float32(-LARGEST)), np.float32(LARGEST))
+            for x in range(len(source)):
+                target[x] = line[x]
+
+
+@inline
+def _magnitude(quantiser: Quantiser, found: Significant, index: int, points: tuple[float, float]) -> float:
+    entry, plane = found.entries[index], lowest_known_plane(found, index)
+    known = abs(entry.value) >> plane
+    width = 1 << plane
+    if quantiser.exact:
+        width = max(width - (1 << quantiser.layout.bands[entry.band].floor), 0)
+    return (known << plane) + width * (points[0] if known == 1 else points[1])
+
+
+@kernel
+def _dequantise(quantiser: Quantiser, found: Significant, points: tuple[float, float], out: np.ndarray) -> None:
+    for index in range(found.progress.count):
+        entry = found.entries[index]
+        magnitude = np.float32(_magnitude(quantiser, found, index, points)) * quantiser.steps[entry.band]
+        out[entry.position] = math.copysign(magnitude, entry.value)
+
+
+@kernel
+def _energy_recovered(quantiser: Quantiser, found: Significant, points: tuple[float, float]) -> float:
+    total = 0.0
+    for index in range(found.progress.count):
+        true = abs(found.entries[index].value)
+        error = true + 0.5 - _magnitude(quantiser, found, index, points)
+        total += float(true) * true - error * error
+    return total

@@ -1,0 +1,116 @@
+"""Samples of any type, scale and offset to small numbers around zero, and back."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wcomp.codec.header import Samples, natural_high
+from wcomp.codec.info import peak_of
+from wcomp.codec.names import SAMPLE_TYPES
+from wcomp.errors import UsageError, WcompError
+from wcomp.limits import MAX_CHANNELS
+
+WORKING_BITS = 20  # What the float32 transform can carry. The patch supplies any bits beyond.
+STRIP_SAMPLES = 1 << 17
+
+
+def as_pixels(image: ArrayLike) -> np.ndarray:
+    """An image as an array in native byte order, or an error that says why it is none."""
+    try:
+        pixels = np.asarray(image)
+    except ValueError as error:
+        raise UsageError(f"the pixels are not an array: {error}") from error
+    if pixels.dtype.name not in SAMPLE_TYPES:
+        raise UsageError(f"samples must be integers or floats, not {pixels.dtype.name}")
+    if pixels.ndim not in (2, 3) or pixels.size == 0 or sum(pixels.shape[2:]) > MAX_CHANNELS:
+        raise UsageError(
+            f"an image has shape (height, width) or (height, width, 1 to {MAX_CHANNELS}), not {pixels.shape}"
+        )
+    if pixels.dtype.kind == "f" and (bad := pixels.size - np.count_nonzero(np.isfinite(pixels))):
+        raise WcompError(f"{bad} of {pixels.size} samples are NaN or infinite")
+    return pixels.astype(pixels.dtype.name, copy=False)
+
+
+def strips(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Runs of rows, small enough that their temporary arrays stay in cache."""
+    rows = max(1, STRIP_SAMPLES // math.prod(shape[1:]))
+    return (slice(top, top + rows) for top in range(0, shape[0], rows))
+
+
+def describe(pixels: np.ndarray, peak: float | None = None) -> Samples:
+    dtype = pixels.dtype.name
+    if peak is not None:
+        if not isinstance(peak, int | float | np.number) or not 0 < peak < math.inf:
+            raise UsageError(f"the peak must be a positive number, not {peak!r}")
+        peak = float(peak)
+    high = natural_high(dtype, peak)
+    samples = Samples(dtype, 0, high) if high else Samples(dtype, pixels.min().item(), pixels.max().item())
+    return samples if peak == peak_of(samples) else samples._replace(peak=peak)
+
+
+def with_grid(samples: Samples, pixels: np.ndarray) -> Samples:
+    """Samples on a coarse grid, such as 0 and 255 or multiples of 1/255, are coded exactly in fewer steps of it."""
+    values = np.unique(pixels[:: max(1, len(pixels) // 64)])
+    usual, offsets = unit_of(samples), to_working(values, samples._replace(unit=None), np.float64)
+    if pixels.dtype.kind == "f":
+        span = samples.high / usual - samples.low / usual
+        gap = np.diff(offsets, prepend=0, append=span)
+        steps = round(span / max(gap[gap > 0].min(initial=span), 8))
+        unit = span / max(steps, 1) * usual
+    else:
+        unit = float(np.gcd.reduce(offsets.astype(np.int64))) * usual
+    if not usual < unit < math.inf:
+        return samples
+    coarse = samples._replace(unit=unit)
+    working = (to_working(pixels[rows], coarse, np.float64) for rows in strips(pixels.shape))
+    return coarse if all(abs(part - np.rint(part)).max() * unit < 0.5 * usual for part in working) else samples
+
+
+def with_centres(samples: Samples, pixels: np.ndarray) -> Samples:
+    means = to_working(pixels[::7, ::7], samples, np.float64).mean(axis=(0, 1))
+    return samples._replace(centres=tuple(round(mean) for mean in np.atleast_1d(means).tolist()))
+
+
+def unit_of(samples: Samples) -> float:
+    """The size of one working step. Unless it is given, the power of two that leaves at most WORKING_BITS."""
+    if samples.unit is not None:
+        return samples.unit
+    if not samples.dtype.startswith("float"):
+        return 2.0 ** max(int(samples.high - samples.low).bit_length() - WORKING_BITS, 0)
+    half_span = samples.high / 2 - samples.low / 2  # The whole span may overflow.
+    return 2.0 ** max(math.frexp(half_span)[1] + 1 - WORKING_BITS, -1022) if half_span else 1.0
+
+
+def working_bits(samples: Samples) -> int:
+    unit = unit_of(samples)
+    if samples.dtype.startswith("float"):
+        return int(samples.high / unit - samples.low / unit).bit_length()
+    return int((samples.high - samples.low) / unit).bit_length()
+
+
+def to_working(pixels: np.ndarray, samples: Samples, dtype: type[np.floating] = np.float32) -> np.ndarray:
+    """(pixels - low) / unit."""
+    unit = unit_of(samples)
+    if pixels.dtype.kind == "f":
+        return (np.divide(pixels, unit, dtype=np.float64) - samples.low / unit).astype(dtype, copy=False)
+    if samples.low:  # The difference may wrap around, but it is right as an unsigned number.
+        pixels = (pixels - pixels.dtype.type(samples.low)).view(f"u{pixels.itemsize}")
+    return pixels.astype(dtype) if unit == 1 else (pixels / unit).astype(dtype)
+
+
+def from_working(working: np.ndarray, samples: Samples, out: np.ndarray) -> None:
+    """Undo `to_working`, rounding and clipping to the samples' type and range. This overwrites `working`."""
+    unit = unit_of(samples)
+    if out.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            out[:] = np.clip((working.astype(np.float64) + samples.low / unit) * unit, samples.low, samples.high)
+        return
+    span = samples.high - samples.low
+    top = span if span < 2**53 else math.nextafter(span, 0)
+    offsets = working if unit == 1 else working.astype(np.float64) * unit
+    np.rint(offsets, out=offsets).clip(0, top, out=offsets)
+    out.view(f"u{out.itemsize}")[:] = offsets
+    if samples.low:
+        out += out.dtype.type(samples.low)

@@ -1,0 +1,142 @@
+"""Shapiro's embedded zerotree wavelet coder, with adaptive arithmetic coding and no contexts.
+
+This is the plain reading that fits Lai and Roach's Table 1. Choose it to reproduce their experiment.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wcomp.coders.layout import Layout
+from wcomp.coders.significant import Significant, add, begin_refinement, refine
+from wcomp.coders.stream import Stream, code_counted
+from wcomp.coders.trees import descendant_planes, offspring
+from wcomp.jit.kernel import inline, kernel
+
+# A coefficient without children has only the first three.
+ZEROTREE_ROOT, POSITIVE, NEGATIVE, ISOLATED_ZERO = range(4)
+MAX_TOTAL = 255
+
+
+class Forest(NamedTuple):
+    coefficients: np.ndarray
+    below: np.ndarray
+    layout: Layout
+    # The coefficients of this pass that are not zerotree roots: their columns, row after row, and where each row starts.
+    open_columns: np.ndarray
+    open_rows: np.ndarray
+    first_row: np.ndarray  # Each band's place in `open_rows`.
+    counts: np.ndarray  # One row of symbol counts for coefficients without children, and one for the rest.
+    known: np.ndarray  # Only a decoder needs to note which coefficients it has found.
+
+
+def run(coefficients: np.ndarray, layout: Layout, planes: int, stream: Stream, found: Significant) -> None:
+    parents = layout.bands["children"] > 0
+    rows = parents * (layout.bands["height"] + 1)
+    forest = Forest(
+        coefficients,
+        descendant_planes(coefficients, layout),
+        layout,
+        open_columns=np.empty((rows * layout.bands["width"]).sum() + 1, np.uint32),
+        open_rows=np.empty(rows.sum(), np.uint32),
+        first_row=rows.cumsum() - rows,
+        counts=np.empty((2, 4), np.int64),
+        known=np.zeros(layout.size - len(coefficients), np.bool_),
+    )
+    _code(forest, planes, stream, found)
+
+
+@kernel
+def _code(forest: Forest, planes: int, stream: Stream, found: Significant) -> None:
+    begin_refinement(found, planes - 1)
+    for plane in range(planes - 1, -1, -1):
+        _dominant_pass(forest, plane, stream, found)
+        if stream.state.stopped or plane == 0:
+            return
+        _subordinate_pass(forest, plane - 1, stream, found)
+
+
+@inline
+def _reset(counts: np.ndarray, symbols: int) -> None:
+    for symbol in range(4):
+        counts[symbol] = symbol < symbols
+
+
+@inline
+def _code_symbol(stream: Stream, counts: np.ndarray, symbol: int) -> int:
+    symbol = code_counted(stream, counts, symbol)
+    counts[np.uint64(symbol)] += 1
+    if counts[0] + counts[1] + counts[2] + counts[3] == MAX_TOTAL:
+        for k in range(4):
+            counts[k] = (counts[k] + 1) >> 1
+    return symbol
+
+
+@inline
+def _dominant_pass(forest: Forest, plane: int, stream: Stream, found: Significant) -> None:
+    """Visit, band by band in raster order, each coefficient that no zerotree root stands above."""
+    bands = forest.layout.bands
+    _reset(forest.counts[0], 3)
+    _reset(forest.counts[1], 4)
+    opened = 0
+    for number in range(len(bands)):
+        band = bands[number]
+        parent = bands[max(band.parent, 0)]
+        rows = forest.open_rows[forest.first_row[number] :]
+        above = 0
+        for y in range(band.height):
+            if band.children:
+                rows[y] = opened
+            first, last = 0, 1  # A row without parents is one run.
+            if band.parent >= 0:
+                above += y >= offspring(parent, above, parent.height, band.height)[1]
+                at = forest.first_row[band.parent] + above
+                first, last = forest.open_rows[at], forest.open_rows[at + 1]
+            for k in range(first, last):
+                left, right = 0, band.width
+                if band.parent >= 0:
+                    left, right = offspring(parent, forest.open_columns[k], parent.width, band.width)
+                for x in range(left, right):
+                    symbol = _visit(
+                        forest, band, number, band.start + y * forest.layout.stride + x, plane, stream, found
+                    )
+                    forest.open_columns[np.uint64(opened)] = x
+                    opened += (symbol != ZEROTREE_ROOT) & (band.children > 0)
+            if stream.state.stopped:
+                return
+        if band.children:
+            rows[band.height] = opened
+
+
+@inline
+def _visit(
+    forest: Forest, band: Any, number: int, position: int, plane: int, stream: Stream, found: Significant
+) -> int:
+    """Code one coefficient's symbol. One that was found earlier counts as zero."""
+    at, value, symbol = np.uint64(position), 0, ZEROTREE_ROOT
+    if stream.state.encoding:
+        value = forest.coefficients[at]
+        if band.children:
+            symbol = ISOLATED_ZERO * (forest.below[at] >> plane & 1)
+        if abs(value) >> plane == 1:
+            symbol = POSITIVE + (value < 0)
+    symbol = _code_symbol(stream, forest.counts[np.uint64(band.children > 0)], symbol)
+    if POSITIVE <= symbol <= NEGATIVE:
+        if not stream.state.encoding:
+            stream.state.stopped |= forest.known[at]  # Only a damaged stream finds a coefficient twice.
+            forest.known[at] = True
+        add(found, stream, position, number, value, symbol - POSITIVE, plane)
+    return symbol
+
+
+@inline
+def _subordinate_pass(forest: Forest, plane: int, stream: Stream, found: Significant) -> None:
+    """One more bit of every significant coefficient, in the order found."""
+    counts = forest.counts[0]
+    _reset(counts, 2)
+    begin_refinement(found, plane)
+    for k in range(found.progress.count):
+        entry, bit = found.entries[k], 0
+        if plane >= forest.layout.bands[entry.band].floor:
+            bit = _code_symbol(stream, counts, abs(entry.value) >> plane & 1)
+        refine(found, stream, entry, bit)

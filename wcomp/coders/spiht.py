@@ -1,0 +1,155 @@
+"""Said and Pearlman's set partitioning in hierarchical trees, with raw bits.
+
+It is the fastest coder here, and the baseline that researchers expect. Each low-pass coefficient is the root of the
+three coarsest details at its place, so that the trees fit any image size.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wcomp.coders.layout import Layout
+from wcomp.coders.significant import COEFFICIENT, Significant, add, begin_refinement, refine
+from wcomp.coders.stream import Stream, code_raw
+from wcomp.coders.trees import descendant_planes, offspring
+from wcomp.jit.kernel import inline, kernel
+
+DESCENDANTS, GRANDCHILDREN = range(2)  # The paper's sets D and L, or entries of type A and B.
+
+# `planes` is the encoder's mask of the planes at which a member of the set becomes significant.
+SET = np.dtype([("y", "u4"), ("x", "u4"), ("planes", "i4"), ("band", "u1"), ("kind", "u1")], align=True)
+
+
+class Lists(NamedTuple):
+    coefficients: np.ndarray
+    below: np.ndarray
+    layout: Layout
+    pixels: np.ndarray  # The list of insignificant pixels.
+    sets: np.ndarray  # The list of insignificant sets.
+    lengths: Any
+
+
+def run(coefficients: np.ndarray, layout: Layout, planes: int, stream: Stream, found: Significant) -> None:
+    bands = layout.bands
+    areas = bands["height"] * bands["width"]
+    roots, bits = areas[bands["parent"] < 0].sum(), len(stream.data)
+    lists = Lists(
+        coefficients,
+        descendant_planes(coefficients, layout),
+        layout,
+        # A bit adds at most one pixel or nine sets, and a coefficient heads at most two sets.
+        pixels=np.empty(min(layout.size, roots + bits + 9), COEFFICIENT),
+        sets=np.empty(min(2 * areas[bands["children"] > 0].sum(), roots + 9 * bits), SET),
+        lengths=np.zeros(1, [("pixels", "u8"), ("sets", "u8")])[0],
+    )
+    _code(lists, planes, stream, found)
+
+
+@kernel
+def _code(lists: Lists, planes: int, stream: Stream, found: Significant) -> None:
+    _initialise(lists)
+    begin_refinement(found, planes)
+    for plane in range(planes - 1, -1, -1):
+        older = found.progress.count
+        _sort_pixels(lists, plane, stream, found)
+        _sort_sets(lists, plane, stream, found)
+        if stream.state.stopped:
+            return
+        _refinement_pass(lists, plane, older, stream, found)
+
+
+@inline
+def _value(array: np.ndarray, position: int) -> int:
+    """A decoder's arrays are empty, and read as zero."""
+    return array[np.uint64(position)] if len(array) else 0
+
+
+@inline
+def _append_pixel(lists: Lists, position: int, band: int, value: int) -> None:
+    entry = lists.pixels[lists.lengths.pixels]
+    entry.position, entry.band, entry.value = position, band, value
+    lists.lengths.pixels += np.uint64(1)
+
+
+@inline
+def _append_set(lists: Lists, kind: int, band: int, y: int, x: int, planes: int) -> None:
+    entry = lists.sets[lists.lengths.sets]
+    entry.kind, entry.band, entry.y, entry.x, entry.planes = kind, band, y, x, planes
+    lists.lengths.sets += np.uint64(1)
+
+
+@inline
+def _initialise(lists: Lists) -> None:
+    for number in range(len(lists.layout.bands)):
+        band = lists.layout.bands[number]
+        for y in range(band.height if band.parent < 0 else 0):
+            for x in range(band.width):
+                position = band.start + y * lists.layout.stride + x
+                _append_pixel(lists, position, number, _value(lists.coefficients, position))
+                if band.children:
+                    _append_set(lists, DESCENDANTS, number, y, x, _value(lists.below, position))
+
+
+@inline
+def _sort_pixel(
+    lists: Lists, position: int, band: int, value: int, plane: int, stream: Stream, found: Significant
+) -> None:
+    if code_raw(stream, abs(value) >> plane):
+        add(found, stream, position, band, value, code_raw(stream, np.int64(value < 0)), plane)
+    else:
+        _append_pixel(lists, position, band, value)
+
+
+@inline
+def _sort_pixels(lists: Lists, plane: int, stream: Stream, found: Significant) -> None:
+    waiting, lists.lengths.pixels = lists.lengths.pixels, 0
+    for k in range(waiting):
+        entry = lists.pixels[k]
+        _sort_pixel(lists, entry.position, entry.band, entry.value, plane, stream, found)
+
+
+@inline
+def _sort_sets(lists: Lists, plane: int, stream: Stream, found: Significant) -> None:
+    kept = k = np.uint64(0)
+    while k < lists.lengths.sets and not stream.state.stopped:
+        entry = lists.sets[k]
+        k += np.uint64(1)
+        if code_raw(stream, entry.planes >> plane & 1):
+            _partition(lists, entry, plane, stream, found)
+        else:
+            lists.sets[kept] = entry
+            kept += np.uint64(1)
+    lists.lengths.sets = kept
+
+
+@inline
+def _partition(lists: Lists, entry: Any, plane: int, stream: Stream, found: Significant) -> None:
+    """D splits into its children and L. L splits into the D of each child."""
+    band = lists.layout.bands[entry.band]
+    deeper, planes = False, 0
+    for number in range(band.first_child, band.first_child + band.children):
+        child = lists.layout.bands[number]
+        deeper |= child.children > 0
+        top, bottom = offspring(band, entry.y, band.height, child.height)
+        left, right = offspring(band, entry.x, band.width, child.width)
+        for y in range(top, bottom):
+            for x in range(left, right):
+                position = child.start + y * lists.layout.stride + x
+                below = _value(lists.below, position) if child.children else 0
+                if entry.kind == DESCENDANTS:
+                    _sort_pixel(lists, position, number, _value(lists.coefficients, position), plane, stream, found)
+                    planes |= below
+                elif child.children:
+                    _append_set(lists, DESCENDANTS, number, y, x, below)
+    if entry.kind == DESCENDANTS and deeper:
+        _append_set(lists, GRANDCHILDREN, entry.band, entry.y, entry.x, planes)
+
+
+@inline
+def _refinement_pass(lists: Lists, plane: int, older: int, stream: Stream, found: Significant) -> None:
+    begin_refinement(found, plane)
+    for k in range(older):
+        entry, bit = found.entries[k], 0
+        if plane >= lists.layout.bands[entry.band].floor:
+            bit = code_raw(stream, abs(entry.value) >> plane & 1)
+        refine(found, stream, entry, bit)

@@ -1,0 +1,182 @@
+"""The stream that a coder writes or reads: a range coder, or raw bits.
+
+Every `code_*` function serves both directions. An encoder passes the true symbol and gets it back; a decoder passes
+anything and gets the symbol that was written. So each coder has one traversal, and the two sides cannot drift apart.
+
+Once `stopped` is set, symbols are still in range but mean nothing. An encoder stops at its limit, and a decoder at the
+first symbol that its bytes do not determine.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wcomp.jit.kernel import inline, kernel
+
+WINDOW = 56
+MIN_RANGE = 1 << 32
+SHIFT = 24
+OVERRUN = (
+    16  # An encoder goes on for this many bytes, so that carries settle and a short stream is a prefix of a long one.
+)
+
+STATE = np.dtype(
+    [
+        ("position", "i8"),  # The next byte, or the next raw bit.
+        ("limit", "i8"),
+        # Encoding, the message lies in [low, low + range). Decoding, it lies -low to -low + slack above the start of
+        # that interval, and slack is 0 until the bytes run out. Always 0 <= -low <= -low + slack < range.
+        ("low", "i8"),
+        ("range", "i8"),
+        ("slack", "i8"),
+        ("encoding", "?"),
+        ("stopped", "?"),
+    ],
+    align=True,
+)
+
+PROBABILITY_BITS = 24
+MEMORY = 511  # An adaptive probability moves by 1/n, and never by less than 1 / (MEMORY + 1).
+ADAPTIVE = np.dtype([("one", "i4"), ("seen", "i4")])
+_RATES = (1 << 16) // np.arange(1, MEMORY + 2)
+
+
+class Stream(NamedTuple):
+    data: np.ndarray  # Bytes for the range coder. Raw bits take a byte each.
+    state: Any
+    raw: bool
+
+    @classmethod
+    def writer(cls, limit: int, raw: bool) -> "Stream":
+        room = 8 * limit if raw else limit + OVERRUN
+        return cls(np.empty(room + 8, np.uint8), np.array([(0, room, 0, 1 << WINDOW, 0, True, False)], STATE)[0], raw)
+
+    @classmethod
+    def reader(cls, data: bytes, raw: bool) -> "Stream":
+        array = np.frombuffer(data, np.uint8)
+        array = np.unpackbits(array) if raw else array.copy()
+        code, missing = int.from_bytes(data[:7].ljust(7, b"\0")), max(7 - len(data), 0)
+        state = (0 if raw else 7, len(array), -code, 1 << WINDOW, (1 << 8 * missing) - 1, False, False)
+        return cls(array, np.array([state], STATE)[0], raw)
+
+    def written(self) -> bytes:
+        """What an encoder made. If it has not stopped, this decodes in full whatever bytes come after it."""
+        if self.raw:
+            return np.packbits(self.data[: self.state["position"]]).tobytes()
+        if not self.state["stopped"]:
+            _flush(self)
+        return self.data[: self.state["position"]].tobytes()
+
+
+@inline
+def bytes_used(stream: Stream) -> int:
+    return stream.state.position >> 3 if stream.raw else stream.state.position
+
+
+@inline
+def code_raw(stream: Stream, bit: int) -> int:
+    state = stream.state
+    if state.position >= state.limit:
+        state.stopped = True
+        return 0
+    position = np.uint64(state.position)
+    state.position += 1
+    if state.encoding:
+        stream.data[position] = bit
+    return np.int64(stream.data[position])
+
+
+@inline
+def code_bit(stream: Stream, one: int, bit: int) -> int:
+    """A bit that is 1 with probability `one` / 65536, where 0 < `one` < 65536."""
+    state = stream.state
+    split = state.range - (state.range >> 16) * one
+    bit = np.int64(bit if state.encoding else -state.low >= split)
+    _narrow(stream, split if bit else 0, state.range - split if bit else split)
+    return bit
+
+
+@inline
+def code_adaptive(stream: Stream, model: Any, bit: int) -> int:
+    """A bit under an ADAPTIVE record, which learns from it."""
+    bit = code_bit(stream, (model.one >> PROBABILITY_BITS - 16) | 1, bit)
+    model.one += (((bit << PROBABILITY_BITS) - bit - model.one) * _RATES[np.uint32(model.seen)]) >> 16
+    model.seen = min(model.seen + 1, MEMORY)
+    return bit
+
+
+@inline
+def code_uniform(stream: Stream, choices: int, choice: int) -> int:
+    state = stream.state
+    unit = state.range // choices
+    if not state.encoding:
+        choice = min(-state.low // unit, choices - 1)
+    _narrow(stream, unit * choice, unit if choice < choices - 1 else state.range - unit * choice)
+    return choice
+
+
+@inline
+def code_counted(stream: Stream, counts: np.ndarray, symbol: int) -> int:
+    """One of up to four symbols, in proportion to `counts`. The first count is positive and the total is below 256."""
+    state = stream.state
+    first, second, third = counts[0], counts[0] + counts[1], counts[0] + counts[1] + counts[2]
+    total = third + counts[3]
+    unit = np.int64(np.uint64(state.range) // np.uint64(total))
+    if not state.encoding:
+        code = min(-state.low, unit * total - 1)
+        symbol = (code >= unit * first) + (code >= unit * second) + (code >= unit * third)
+    below = (first << 8 | second << 16 | third << 24) >> 8 * symbol & 255
+    count = counts[np.uint64(symbol)]
+    _narrow(stream, unit * below, unit * count if below + count < total else state.range - unit * below)
+    return symbol
+
+
+@inline
+def _narrow(stream: Stream, start: int, size: int) -> None:
+    state = stream.state
+    state.low += start
+    state.range = size
+    if state.slack - state.low >= size:
+        state.stopped, state.slack = True, 0
+    if size < MIN_RANGE:
+        state.range <<= SHIFT
+        if state.encoding:
+            _write(stream)
+        else:
+            _read(stream)
+
+
+@inline
+def _write(stream: Stream) -> None:
+    state, data = stream.state, stream.data
+    if state.position >= state.limit:
+        state.stopped = True
+    else:
+        carry, at = state.low >> WINDOW, state.position
+        while carry:
+            at -= 1
+            data[at] += 1
+            carry = np.int64(data[at] == 0)
+        for k in range(3):
+            data[state.position + k] = state.low >> WINDOW - 8 - 8 * k
+        state.position += 3
+    state.low = (state.low & MIN_RANGE - 1) << SHIFT
+
+
+@inline
+def _read(stream: Stream) -> None:
+    state = stream.state
+    for at in range(state.position, state.position + 3):
+        state.low <<= 8
+        if at < state.limit:
+            state.low -= stream.data[at]
+        else:
+            state.slack = state.slack << 8 | 255
+    state.position += 3
+
+
+@kernel
+def _flush(stream: Stream) -> None:
+    stream.state.low += MIN_RANGE >> 1
+    _write(stream)
+    _write(stream)

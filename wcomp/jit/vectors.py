@@ -1,0 +1,103 @@
+"""Fixed-width SIMD vectors for kernels, for loops that LLVM cannot vectorise by itself.
+
+`load`, `store`, `+` and `*` mean what they say, lane by lane. LLVM maps any width onto the registers of the CPU at
+hand, so results are the same everywhere. Loads and stores honour NUMBA_BOUNDSCHECK.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, config
+from numba.extending import intrinsic, models, overload, register_model
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: types.Type, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"Vector({dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    if config.BOUNDSCHECK:
+        for index in (args[1], builder.add(args[1], args[1].type(vector.lanes - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [args[1]]), context.get_value_type(vector).as_pointer())
+
+
+def _splat(context: Any, builder: Any, value: Any, kind: types.Type, vector: Vector) -> Any:
+    """A scalar in every lane; a vector as it is."""
+    if kind == vector:
+        return value
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), vector.lanes), None))
+
+
+@intrinsic(prefer_literal=True)
+def load(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """`array[index : index + lanes]` of a contiguous 1D array. `lanes` is a constant."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    vector = Vector(array.dtype, lanes.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args, vector), align=1)
+
+    return vector(array, types.intp, lanes), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, signature, args, vector), align=1)
+
+    return types.void(array, types.intp, vector), generate
+
+
+@intrinsic
+def at_least(typing: Any, vector: Any, bound: Any) -> Any:
+    """A mask whose bit k is set where lane k of a signed integer vector is at least `bound`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = builder.icmp_signed(">=", args[0], _splat(context, builder, args[1], bound, vector))
+        return builder.zext(builder.bitcast(lanes, ir.IntType(vector.lanes)), ir.IntType(64))
+
+    return types.int64(vector, bound), generate
+
+
+@intrinsic
+def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """Lane k of `chosen` where bit k of `mask` is set, and of `otherwise` elsewhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.trunc(args[0], ir.IntType(chosen.lanes))
+        return builder.select(builder.bitcast(bits, ir.VectorType(ir.IntType(1), chosen.lanes)), args[1], args[2])
+
+    return chosen(types.int64, chosen, chosen), generate
+
+
+def _define(operation: Any, on_integers: str, on_floats: str) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            instruction = getattr(builder, on_floats if isinstance(left.dtype, types.Float) else on_integers)
+            return instruction(args[0], _splat(context, builder, args[1], right, left))
+
+        return left(left, right), generate
+
+    @overload(operation, jit_options={"forceinline": True}, strict=False)
+    def on_vectors(left: Any, right: Any) -> Any:
+        return (lambda left, right: apply(left, right)) if isinstance(left, Vector) else None
+
+
+_define(operator.add, "add", "fadd")
+_define(operator.mul, "mul", "fmul")

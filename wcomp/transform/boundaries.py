@@ -1,0 +1,113 @@
+"""What a level does at the two ends of a signal.
+
+A boundary gives, for each level, the analysis and synthesis matrices on a short model signal. Only the ends of those
+matrices matter, so a model has the parity of the real signal but is no longer than a few filters.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wcomp.errors import UsageError
+from wcomp.filters.filter import Filter
+from wcomp.limits import MAX_LEVELS
+from wcomp.transform.stencil import Level, filter_bank
+
+Matrices = list[tuple[Level, Level]]
+
+
+def periodic(wavelet: Filter, sizes: Sequence[int]) -> Matrices:
+    """The signal wraps around. The last sample of an odd signal joins the low band, scaled like the rest of it."""
+    analysis, synthesis = filter_bank(wavelet)
+
+    @cache
+    def level(size: int) -> tuple[Level, Level]:
+        even = size - size % 2
+        forward, backward = math.sqrt(2) * np.eye(size), math.sqrt(0.5) * np.eye(size)
+        forward[:even, :even] = analysis.matrix(even, lambda index: index % even)
+        backward[:even, :even] = synthesis.matrix(even, lambda index: index % even)
+        return Level(analysis, forward), Level(synthesis, backward)
+
+    return [level(size) for size in sizes]
+
+
+def symmetric(wavelet: Filter, sizes: Sequence[int]) -> Matrices:
+    """The signal is mirrored about its first and last samples."""
+    analysis, synthesis = filter_bank(wavelet)
+
+    def level(size: int) -> tuple[Level, Level]:
+        def mirror(index: np.ndarray) -> np.ndarray:
+            return size - 1 - abs(index % (2 * size - 2) - (size - 1))
+
+        return Level(analysis, analysis.matrix(size, mirror)), Level(synthesis, synthesis.matrix(size, mirror))
+
+    return [level(size) for size in sizes]
+
+
+def interval(wavelet: Filter, sizes: Sequence[int]) -> Matrices:
+    """Orthogonal edge filters replace the rows that would reach outside."""
+    from wcomp.transform.edges import edge_rows  # Imported late: the rest of this module needs no numba.
+
+    analysis, synthesis = filter_bank(wavelet, start=1 - len(wavelet.taps) // 2)
+    levels = []
+    for size, (left, right) in zip(sizes, edge_rows(wavelet.taps, sizes), strict=True):
+        matrix = analysis.matrix(size)
+        for rows, first, last in zip((matrix[0::2], matrix[1::2]), left, right, strict=True):
+            rows[: len(first)] = rows[-len(last) :] = 0
+            rows[: len(first), : first.shape[1]] = first
+            rows[-len(last) :, -last.shape[1] :] = last
+        levels.append((Level(analysis, matrix), Level(synthesis, matrix.T)))
+    return levels
+
+
+class Boundary(NamedTuple):
+    matrices: Callable[[Filter, Sequence[int]], Matrices]
+    takes: Callable[[Filter], bool]
+    needs: str
+    shortest: Callable[[Filter], int] = lambda wavelet: 1
+
+
+BOUNDARIES = {
+    "periodic": Boundary(periodic, lambda wavelet: True, "any filter"),
+    "interval": Boundary(
+        interval, lambda wavelet: wavelet.orthogonal, "an orthogonal filter", lambda w: 2 * len(w.taps)
+    ),
+    "symmetric": Boundary(symmetric, lambda wavelet: not wavelet.orthogonal, "cdf97 or cdf53"),
+}
+
+
+def check_boundary(boundary: str, wavelet: Filter) -> None:
+    if not isinstance(boundary, str) or boundary not in BOUNDARIES:
+        raise UsageError(f"unknown boundary {boundary!r}: choose from {', '.join(BOUNDARIES)}")
+    if not BOUNDARIES[boundary].takes(wavelet):
+        others = " or ".join(name for name, other in BOUNDARIES.items() if other.takes(wavelet))
+        raise UsageError(
+            f"the {boundary} boundary needs {BOUNDARIES[boundary].needs}; with {wavelet.spec} use {others}"
+        )
+
+
+def low_size(size: int, level: int) -> int:
+    """The length of the low band after `level` levels."""
+    return -(-size >> level)
+
+
+def max_levels(shape: Sequence[int], wavelet: Filter, boundary: str) -> int:
+    """Levels go on while a side is longer than one sample, and no side that began so is too short for the boundary."""
+    shortest = BOUNDARIES[boundary].shortest(wavelet)
+    for level in range(MAX_LEVELS):
+        sizes = [low_size(size, level) for size in shape if size > 1]
+        if not sizes or max(sizes) == 1 or min(sizes) < shortest:
+            return level
+    return MAX_LEVELS
+
+
+def check_levels(levels: int, shape: Sequence[int], wavelet: Filter, boundary: str) -> None:
+    most = max_levels(shape, wavelet, boundary)
+    if not isinstance(levels, int | np.integer) or not 0 <= levels <= most:
+        raise UsageError(
+            f"{levels} levels do not fit {shape[1]} x {shape[0]} with {wavelet.spec} and the {boundary} boundary: "
+            f"the maximum is {most}"
+        )

@@ -1,0 +1,83 @@
+"""The separable multi-level 2D wavelet transform.
+
+Coefficients fill one array of the image's shape, with the coarse corner top left. Of an odd number of samples the low
+band takes the extra one, and a side that is down to one sample is left alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wcomp.errors import UsageError
+from wcomp.filters.filter import Filter
+from wcomp.transform.boundaries import check_boundary, check_levels, max_levels
+from wcomp.transform.kernels import Plane, Scratch, analyse, synthesise
+from wcomp.transform.plan import Step, plan
+
+
+def dwt2(image: ArrayLike, filter: str | Filter, levels: int | None = None, boundary: str = "periodic") -> np.ndarray:
+    """Transform a 2D array, by as many levels as fit unless `levels` is given.
+
+    float32 and float64 keep their type; other real types become float64.
+    """
+    plane, transform = _checked(image, filter, levels, boundary)
+    return transform.forward(plane, np.empty_like(plane))
+
+
+def idwt2(bands: ArrayLike, filter: str | Filter, levels: int | None = None, boundary: str = "periodic") -> np.ndarray:
+    """Invert `dwt2`, given the same filter, levels and boundary."""
+    plane, transform = _checked(bands, filter, levels, boundary)
+    return transform.inverse(plane.copy(), np.empty_like(plane))
+
+
+@dataclass(frozen=True)
+class Transform:
+    """A transform that is known to fit. It works on contiguous planes of one shape and one float type."""
+
+    wavelet: Filter
+    boundary: str
+    levels: int
+
+    def forward(self, image: np.ndarray, out: np.ndarray) -> np.ndarray:
+        steps, scratch = self._prepare(image, forward=True)
+        if not steps:
+            out[:] = image
+        for level, (down, across) in enumerate(steps):
+            source = out[: down.size, : across.size].copy() if level else image
+            analyse(_plane(source), _plane(out), down, across, scratch)
+        return out
+
+    def inverse(self, bands: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """This overwrites the coarse corner of `bands`."""
+        steps, scratch = self._prepare(bands, forward=False)
+        if not steps:
+            out[:] = bands
+        for level, (down, across) in reversed(list(enumerate(steps))):
+            low = out.reshape(-1)[: down.size * across.size].reshape(down.size, across.size)
+            synthesise(_plane(bands), _plane(low), down, across, scratch)
+            if level:
+                bands[: down.size, : across.size] = low
+        return out
+
+    def _prepare(self, plane: np.ndarray, forward: bool) -> tuple[list[tuple[Step, Step]], Scratch]:
+        down, across = (plan(self.wavelet, self.boundary, n, self.levels, plane.dtype, forward) for n in plane.shape)
+        terms = 6 * len(self.wavelet.dual) + 32  # A model signal, rounded up to whole vectors.
+        line, halves, edge, weights = np.empty((4, max(plane.shape[1], terms)), plane.dtype)
+        return list(zip(down, across, strict=True)), Scratch(line, halves, edge, np.empty(terms, np.int64), weights)
+
+
+def _plane(array: np.ndarray) -> Plane:
+    return Plane(array.reshape(-1), array.shape[1])
+
+
+def _checked(array: ArrayLike, spec: str | Filter, levels: int | None, boundary: str) -> tuple[np.ndarray, Transform]:
+    plane, wavelet = np.asarray(array), Filter.parse(spec)
+    if plane.ndim != 2 or plane.size == 0 or plane.dtype.kind not in "buif":
+        raise UsageError(f"the transform needs a non-empty 2D array of real numbers, not {plane.dtype} {plane.shape}")
+    check_boundary(boundary, wavelet)
+    if levels is None:
+        levels = max_levels(plane.shape, wavelet, boundary)
+    check_levels(levels, plane.shape, wavelet, boundary)
+    dtype = np.float32 if plane.dtype.type is np.float32 else np.float64
+    return np.require(plane, dtype, "CAWE"), Transform(wavelet, boundary, int(levels))

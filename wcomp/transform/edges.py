@@ -1,0 +1,61 @@
+"""Orthogonal edge filters for any orthogonal filter.
+
+The interior rows leave a null space at each edge. Its low-pass part is the one that holds the polynomials as they look
+at that level, so a flat image has no details. That is why the rows differ from level to level.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wcomp.transform.algebra import complete_basis, eigenvectors, product
+from wcomp.transform.stencil import high_pass
+
+
+class Edge(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
+
+
+def edge_rows(taps: np.ndarray, sizes: Sequence[int]) -> list[tuple[Edge, Edge]]:
+    """The left and right rows for each level, given the signal's length at each. Only the parities matter."""
+    left = _half_line(taps, [0] * len(sizes))
+    mirrored = _half_line(taps[::-1], [size % 2 for size in sizes])
+    return list(zip(left, (Edge(np.flip(edge.low), np.flip(edge.high)) for edge in mirrored), strict=True))
+
+
+def _half_line(taps: np.ndarray, extras: Sequence[int]) -> Iterator[Edge]:
+    """The rows at a left edge. An extra of 1 leaves one more sample, and one more low-pass row, to the edge."""
+    half = len(taps) // 2
+    polynomials = np.vander(np.arange(float(3 * half << len(extras))), half + 1, increasing=True)
+    null_space = cache(lambda extra: _null_space(taps, extra))
+    for extra in extras:
+        free, lows = null_space(extra), half + extra
+        polynomials /= abs(polynomials[: len(free)]).max(axis=0).clip(min=1e-100)
+        basis = product(free, complete_basis(product(free.T, polynomials[: len(free), :lows])))
+        edge = Edge(_localised(basis[:, :lows]), _localised(basis[:, lows:]))
+        yield edge
+
+        count = (len(polynomials) - len(free)) // 2
+        interior = sum(tap * polynomials[lows + 1 + k :: 2][:count] for k, tap in enumerate(taps))
+        polynomials = np.vstack([product(edge.low, polynomials[: len(free)]), interior])
+
+
+def _null_space(taps: np.ndarray, extra: int) -> np.ndarray:
+    """An orthonormal basis, as columns, of what the interior rows miss near the edge."""
+    half = len(taps) // 2
+    width = 3 * half - 1 + extra
+    rows = np.zeros((len(taps), width + len(taps)))
+    for k in range(half):
+        start = half + 1 + extra + 2 * k
+        rows[2 * k : 2 * k + 2, start : start + len(taps)] = taps, high_pass(taps)
+    return eigenvectors(product(rows[:, :width].T, rows[:, :width]))[:, : len(taps) + extra]
+
+
+def _localised(basis: np.ndarray) -> np.ndarray:
+    """Rows that span the columns of `basis`, ordered by position, each with its first large entry positive."""
+    rows = product(basis, eigenvectors(product(basis.T * np.arange(len(basis)), basis))).T
+    leading = np.argmax(abs(rows) >= 0.9 * abs(rows).max(axis=1, keepdims=True), axis=1)
+    return rows * np.sign(rows[np.arange(len(rows)), leading])[:, None]
