@@ -8,13 +8,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from wcomp.codec.samples import as_pixels
 from wcomp.errors import UsageError, WcompError
 from wcomp.images import paper
 from wcomp.images.formats import list_folder
-from wcomp.images.picture import check_finite, check_layout
 from wcomp.images.read import read_picture
 from wcomp.images.samples import load_samples
-from wcomp.limits import MAX_PIXELS
+from wcomp.limits import MAX_PIXELS, check_pixels
 
 Source = str | os.PathLike[str] | np.ndarray
 Sources = Source | Iterable[Source] | Mapping[str, np.ndarray] | None
@@ -51,7 +51,7 @@ def collect(sources: Sources = None, *, prefer_paper: bool = False, max_pixels: 
             for path in _files_at(Path(source), found):
                 _add_file(path, found, max_pixels)
         else:
-            _add_array(label, np.asarray(source), found, max_pixels)
+            _add_array(label, source, found, max_pixels)
     if not found.images:
         more = f" (and {len(found.failures) - 1} more)" if len(found.failures) > 1 else ""
         raise WcompError(found.failures[0] + more)
@@ -85,10 +85,10 @@ def _add_file(path: Path, found: Collection, max_pixels: int) -> None:
     found.notes.extend(f"{path}: {note}" for note in picture.notes)
 
 
-def _add_array(name: str, pixels: np.ndarray, found: Collection, max_pixels: int) -> None:
+def _add_array(name: str, array: np.ndarray, found: Collection, max_pixels: int) -> None:
     try:
-        check_layout(pixels.shape, pixels.dtype, max_pixels)
-        check_finite(pixels)
+        pixels = as_pixels(array)
+        check_pixels(pixels.shape[0], pixels.shape[1], max_pixels)
     except WcompError as error:
         found.failures.append(f"{name}: {error}")
         return

@@ -1,4 +1,4 @@
-"""The formats that Pillow handles: JPEG, BMP, GIF and WebP, and its share of PNG and TIFF."""
+"""The formats that Pillow handles: JPEG, GIF and WebP, and its share of PNG, BMP and TIFF."""
 
 import io
 import threading

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from wcomp.codec.header import MAGIC
 from wcomp.codec.names import SAMPLE_TYPES
 from wcomp.errors import FormatError, UsageError
 
@@ -19,6 +20,7 @@ _SIGNATURES = {
     # Editors and shells put a byte-order mark before the ASCII forms.
     "pnm": rb"P[1-6][\s#]|\xef\xbb\xbfP[1-3]|\xff\xfeP\0[1-3]\0|\xfe\xff\0P\0[1-3]",
     "npy": rb"\x93NUMPY",
+    "wcp": MAGIC + rb"[\x01-\x1f]",
 }
 
 _SHALLOW = ("bool", "uint8")
@@ -35,6 +37,7 @@ _HOLDS = {
     "webp": (_SHALLOW, _ANY_CHANNELS),
 }
 SUFFIXES = tuple(_HOLDS)
+LOSSY_SUFFIXES = ("jpg", "jpeg")
 PNM_SUFFIXES = ("pbm", "pgm", "ppm", "pnm")
 
 
@@ -60,7 +63,7 @@ def head_of(path: Path) -> bytes:
 
 def is_image(path: Path) -> bool:
     """The suffix counts too, so that a broken image in a folder is reported and not passed over."""
-    return suffix_of(path) in SUFFIXES or format_of(head_of(path)) is not None
+    return suffix_of(path) in SUFFIXES or format_of(head_of(path)) not in (None, "wcp")
 
 
 def output_suffix(path: Path) -> str:
@@ -96,6 +99,10 @@ def best_suffix(dtype: str, channels: int, peak: float | None) -> str:
         return "npy"
     choices = ("pgm", "ppm", "png") if is_maxval(peak, dtype) else ("png", "tif")
     return next(suffix for suffix in choices if holds(suffix, dtype, channels))
+
+
+def is_wcp(path: Path) -> bool:
+    return suffix_of(path) == "wcp" or format_of(head_of(path)) == "wcp"
 
 
 def list_folder(folder: Path, wanted: Callable[[Path], bool] = is_image) -> tuple[list[Path], list[str]]:

@@ -14,6 +14,10 @@ class Picture(NamedTuple):
     peak: float | None = None  # None where the sample type says it all.
     notes: tuple[str, ...] = ()  # What was converted or dropped.
 
+    @property
+    def channels(self) -> int:
+        return np.atleast_3d(self.pixels).shape[2]
+
 
 def check_layout(shape: tuple[int, ...], dtype: np.dtype, max_pixels: int) -> None:
     """Refuse what is not an image, from a header alone."""
@@ -22,8 +26,3 @@ def check_layout(shape: tuple[int, ...], dtype: np.dtype, max_pixels: int) -> No
     if dtype.name not in SAMPLE_TYPES:
         raise FormatError(f"samples of type {dtype} are neither integers nor floats of up to 64 bits")
     check_pixels(shape[0], shape[1], max_pixels)
-
-
-def check_finite(pixels: np.ndarray) -> None:
-    if pixels.dtype.kind == "f" and (count := pixels.size - np.count_nonzero(np.isfinite(pixels))):
-        raise FormatError(f"{count} of the samples are NaN or infinite")

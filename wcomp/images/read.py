@@ -8,13 +8,14 @@ from typing import BinaryIO
 
 import numpy as np
 
+from wcomp.codec.samples import as_pixels
 from wcomp.errors import FormatError, WcompError
 from wcomp.images.convert import collapse_grey
 from wcomp.images.formats import HEAD_BYTES, format_of
-from wcomp.images.picture import Picture, check_finite
+from wcomp.images.picture import Picture
 from wcomp.limits import MAX_PIXELS
 
-_READERS = {"png": "png", "tiff": "tiff", "pnm": "pnm", "npy": "npy"}  # Pillow alone reads the others.
+_READERS = ("png", "tiff", "bmp", "pnm", "npy")  # Modules of this package. Pillow reads the other formats unaided.
 
 
 def read_image(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> np.ndarray:
@@ -46,7 +47,9 @@ def read_stream(file: BinaryIO, max_pixels: int) -> Picture:
     kind = format_of(head)
     if kind is None:
         raise FormatError("not a PNG, TIFF, JPEG, BMP, GIF, WebP, PNM or .npy file" if head else "the file is empty")
-    reader = import_module(f"wcomp.images.{_READERS.get(kind, 'common')}")
+    if kind == "wcp":
+        raise FormatError("this is a .wcp file; decode it first")
+    reader = import_module(f"wcomp.images.{kind if kind in _READERS else 'common'}")
     try:
         picture = reader.read(file, max_pixels)
     except (WcompError, MemoryError):
@@ -54,7 +57,6 @@ def read_stream(file: BinaryIO, max_pixels: int) -> Picture:
     except Exception as error:  # The libraries answer a damaged file with almost any exception.
         cause = str(error).partition("\n")[0] or type(error).__name__
         raise FormatError(f"cannot read this {kind.upper()} file: {cause}") from error
-    check_finite(picture.pixels)
     if kind != "npy":  # An array's shape is meant.
         picture = collapse_grey(picture)
-    return picture._replace(pixels=np.require(picture.pixels, picture.pixels.dtype.newbyteorder("="), "CW"))
+    return picture._replace(pixels=np.require(as_pixels(picture.pixels), requirements=["C", "W"]))

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from wcomp.codec.samples import as_pixels
 from wcomp.errors import FormatError, WcompError
 from wcomp.files import write_whole
 from wcomp.images import pnm
 from wcomp.images.convert import as_colour
 from wcomp.images.formats import PNM_SUFFIXES, check_holds, output_suffix
-from wcomp.images.picture import check_layout
 
 _OWN_WRITERS = {"png": "png", "tif": "tiff", "tiff": "tiff"}
 
@@ -20,16 +20,14 @@ def write_image(path: str | os.PathLike[str], pixels: np.ndarray, *, peak: float
     """Write `pixels`, whole or not at all, in the format that the suffix names. `peak` is a PNM file's maxval."""
     suffix = output_suffix(Path(path))
     try:
-        data = image_bytes(np.asarray(pixels), suffix, peak)
+        data = image_bytes(as_pixels(pixels), suffix, peak)
     except WcompError as error:
         raise type(error)(f"{path}: {error}") from error
     write_whole(path, data)
 
 
 def image_bytes(pixels: np.ndarray, suffix: str, peak: float | None = None) -> bytes:
-    check_layout(pixels.shape, pixels.dtype, pixels.size)
     check_holds(suffix, pixels.dtype.name, np.atleast_3d(pixels).shape[2])
-    pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
     if suffix == "npy":
         return import_module("wcomp.images.npy").to_bytes(pixels)
     if pixels.shape[2:] == (1,):

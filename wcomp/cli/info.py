@@ -1,0 +1,47 @@
+"""wcomp info"""
+
+import click
+
+from wcomp.cli import batch, console, options
+from wcomp.cli.inputs import blaming, load_wcp, shown
+from wcomp.errors import WcompError
+from wcomp.images.formats import describe_samples
+
+
+@click.command("info")
+@click.argument("file", type=click.Path(readable=False), metavar="FILE.wcp")
+@options.as_json
+def command(file: str, as_json: bool) -> None:
+    """Describe a .wcp file and check it for damage.
+
+    The exit status is 1 if it is damaged.
+
+    \b
+    Example:
+      wcomp info photo.wcp
+    """
+    with blaming(file):
+        _, facts = load_wcp(file)
+    if facts.damaged_at is not None:
+        stream = f"damaged at offset {facts.damaged_at}"
+    elif facts.complete:
+        stream = "complete: decodes exactly"
+    else:
+        stream = "lossless, but cut: no longer exact" if facts.lossless else "lossy"
+    rows = {
+        "image": f"{facts.width} x {facts.height}, {describe_samples(facts.dtype, facts.channels)}",
+        "peak": f"{facts.peak:.10g}",
+        "size": batch.describe_size(facts),
+        "stream": stream,
+        "filter": facts.filter,
+        "coder": facts.coder,
+        "boundary": facts.boundary,
+        "levels": facts.levels,
+        "format": f"version {facts.version}, {facts.header_bytes}-byte header",
+    }
+    if as_json:
+        console.print_json(facts._asdict())
+    else:
+        click.echo("\n".join(f"{name:10}{value}" for name, value in rows.items()))
+    if facts.damaged_at is not None:
+        raise WcompError(f"{shown(file)}: {stream}; decode --salvage reads the part before it")

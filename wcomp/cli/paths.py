@@ -1,0 +1,140 @@
+"""Which files a converting command reads and writes, and the rules that keep it from destroying one."""
+
+import os
+import sys
+import unicodedata
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from wcomp.errors import UsageError, WcompError
+from wcomp.files import write_whole
+from wcomp.images.formats import SUFFIXES, list_folder, suffix_of
+
+STREAM = "-"
+
+
+class Job(NamedTuple):
+    """One input, and where its result goes."""
+
+    source: str
+    output: str
+    derived: bool  # Then `output` still lacks its suffix, which can depend on the content.
+    force: bool
+    inputs: frozenset[tuple[int, int] | None]
+
+    def destination(self, suffix: str) -> str:
+        """The output's name, checked before the work starts."""
+        if self.output == STREAM:
+            return STREAM
+        path = Path(f"{self.output}.{suffix}" if self.derived else self.output)
+        if path.exists() and _identity(path) in self.inputs:
+            raise UsageError(f"{path} is an input, and is never overwritten; name another output")
+        if path.is_dir():
+            raise WcompError(f"cannot write {path}: it is a folder")
+        if not path.parent.is_dir():
+            raise WcompError(f"cannot write {path}: there is no folder {path.parent}")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise WcompError(f"cannot write {path}: Permission denied")
+        if self.derived:
+            self.keep_existing(str(path))
+        return str(path)
+
+    def keep_existing(self, name: str) -> None:
+        if not self.force and name != STREAM and (Path(name).is_file() or (self.derived and os.path.lexists(name))):
+            raise WcompError(f"{name} exists; --force replaces it")
+
+
+class Plan(NamedTuple):
+    jobs: list[Job]
+    folder: Path | None  # Where a batch goes.
+    notes: list[str]
+
+
+def plan(arguments: tuple[str, ...], option: str | None, force: bool, wanted: Callable[[Path], bool]) -> Plan:
+    """Make sense of `INPUT [OUTPUT]`, `INPUT -o OUTPUT` and `INPUT... -o DIR`."""
+    several = len(arguments) > (2 if option is None else 1) or any(map(_is_folder, arguments))
+    if option is not None and _names_folder(option, several):
+        return _plan_batch(arguments, Path(option), force, wanted)
+    if several:
+        raise UsageError("several inputs or a folder need -o DIR, a folder for the results")
+    source = arguments[0]
+    output = arguments[1] if arguments[1:] else option
+    if output is None and source != STREAM:
+        job = Job(source, str(Path(source).with_suffix("")), True, force, _identities([source]))
+    else:
+        job = Job(source, STREAM if output is None else output, False, force, _identities([source]))
+    if job.output == STREAM and sys.stdout.isatty():
+        raise UsageError("binary output does not belong on a terminal; name a file or redirect it")
+    return Plan([job], None, [])
+
+
+def _is_folder(name: str) -> bool:
+    return name != STREAM and Path(name).is_dir()
+
+
+def _names_folder(option: str, several: bool) -> bool:
+    path = Path(option)
+    if option == STREAM or path.exists():
+        return _is_folder(option)
+    if option.endswith(("/", os.sep)) or not path.suffix:
+        return True
+    return several and suffix_of(path) not in (*SUFFIXES, "wcp")
+
+
+def _plan_batch(arguments: tuple[str, ...], folder: Path, force: bool, wanted: Callable[[Path], bool]) -> Plan:
+    if STREAM in arguments:
+        raise UsageError("standard input has no name to use in a folder; name the output file")
+    sources: list[str] = []
+    notes: list[str] = []
+    for argument in arguments:
+        files, skipped = list_folder(Path(argument), wanted) if _is_folder(argument) else ([Path(argument)], [])
+        sources += map(str, files)
+        notes += skipped
+    if not sources:
+        raise WcompError(f"{', '.join(arguments)}: no files for this command (subfolders are not searched)")
+    owners: dict[str, str] = {}
+    for source in sources:
+        name = _as_file_system_sees(Path(source).stem)
+        if name in owners:
+            raise UsageError(f"{owners[name]} and {source} would get the same name in {folder}")
+        owners[name] = source
+    inputs = _identities(sources)
+    return Plan(
+        [Job(source, str(folder / Path(source).stem), True, force, inputs) for source in sources], folder, notes
+    )
+
+
+def _as_file_system_sees(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold() if sys.platform in ("darwin", "win32") else name
+
+
+def _identities(sources: list[str]) -> frozenset[tuple[int, int] | None]:
+    return frozenset(_identity(0 if source == STREAM else source) for source in sources) - {None}
+
+
+def _identity(file: str | Path | int) -> tuple[int, int] | None:
+    """What a file is under any name, links and a redirected standard input included."""
+    try:
+        status = os.stat(file)  # noqa: PTH116
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def read_bytes(name: str) -> bytes:
+    if name != STREAM:
+        return Path(name).read_bytes()
+    if sys.stdin.isatty():
+        raise UsageError("it is a terminal; name a file or pipe one in")
+    return sys.stdin.buffer.read()
+
+
+def write_bytes(name: str, data: bytes) -> None:
+    if name != STREAM:
+        write_whole(name, data)
+        return
+    rest = memoryview(data)
+    while rest:  # An unbuffered stream may take only a part.
+        rest = rest[sys.stdout.buffer.write(rest) :]
+    sys.stdout.buffer.flush()

@@ -1,0 +1,53 @@
+"""wcomp truncate"""
+
+from typing import Any
+
+import click
+
+import wcomp
+from wcomp.cli import batch, paths
+from wcomp.cli.inputs import blaming, load_wcp
+from wcomp.errors import UsageError, WcompError
+from wcomp.images.formats import is_wcp
+
+
+@click.command("truncate")
+@batch.budget_options
+@batch.file_options
+def command(
+    files: tuple[str, ...], output: str | None, force: bool, jobs: int | None, as_json: bool, **budget: Any
+) -> None:
+    """Shrink .wcp files without coding them again.
+
+    Give one of --ratio, --bpp and --bytes. The result is the start of the
+    input, which is a file of its own. An existing file is replaced only with
+    --force, since it may be the better copy.
+
+    \b
+    Examples:
+      wcomp truncate photo.wcp smaller.wcp --ratio 100
+      wcomp truncate small/ -o tiny/ --bytes 4000
+    """
+    if sum(value is not None for value in budget.values()) != 1:
+        raise UsageError("give one of --ratio, --bpp and --bytes")
+    plan = paths.plan(files, output, force, is_wcp)
+    if plan.folder is None and plan.jobs[0].derived:
+        raise UsageError("name an output file, or a folder with -o; the input is never changed")
+    batch.run(plan, lambda job: _truncate(job, budget), jobs, as_json)
+
+
+def _truncate(job: paths.Job, budget: dict[str, Any]) -> batch.Result:
+    output = batch.wcp_destination(job)
+    job.keep_existing(output)
+    with blaming(job.source):
+        data, whole = load_wcp(job.source)
+        start = wcomp.truncate(data, **budget)
+        if batch.is_damaged(whole, len(start)):
+            raise WcompError(f"damaged at offset {whole.damaged_at}; --bytes {whole.damaged_at} keeps the intact part")
+    paths.write_bytes(output, start)
+
+    facts = wcomp.info(start)
+    notes = ["already within the budget, so it is copied whole"] if len(start) == len(data) else []
+    if facts.lossless and not facts.complete:
+        notes.append(batch.NO_LONGER_EXACT)
+    return batch.Result(output, batch.describe_size(facts), facts._asdict(), notes)
