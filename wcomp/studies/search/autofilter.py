@@ -1,0 +1,88 @@
+"""`--filter auto`: a short search for one image, whose finalists must beat the default filter through real files."""
+
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+
+from wcomp.codec.decoder import decode
+from wcomp.codec.encoder import encode
+from wcomp.codec.info import info
+from wcomp.codec.quality import mean_squared_error
+from wcomp.codec.target import Target
+from wcomp.errors import UsageError
+from wcomp.filters.filter import Filter
+from wcomp.images.collection import NamedImage
+from wcomp.studies.search.judge import Judge
+from wcomp.studies.search.space import LENGTHS, Space
+from wcomp.studies.search.strategy import Explorer
+from wcomp.studies.search.trials import Coding, Trials
+from wcomp.studies.workers import workers
+
+NAMED = ("haar", "d4", "h6", "coif1", "sym4", "sym5", "sym6", "coif2", "sym8", "sym10", "sym14", "sym20", "db10")
+BIORTHOGONAL = ("cdf97", "cdf53")
+SCHEDULE = ((2, 3), (1, 10))
+CROP = 256  # An image with more pixels than four such squares is judged by four of them.
+LEAST_BYTES = 256  # A crop's budget must hold any header, and enough besides to tell filters apart.
+
+
+def encode_with_best_filter(
+    pixels: np.ndarray,
+    target: Target,
+    peak: float | None,
+    *,
+    scheme: str,
+    coder: str | None,
+    boundary: str | None,
+    levels: int | None,
+) -> bytes:
+    """The best file among the finalists': the least error for a budget, or else the fewest bytes."""
+    coding = Coding(scheme, coder, boundary, levels)
+    default = coding.using(None, target.lossless)
+    best = encode(pixels, default, target, peak)
+    finalists = [] if boundary == "interval" else list(BIORTHOGONAL)
+    if boundary != "symmetric" and not target.lossless:  # No orthogonal filter comes near cdf53 without loss.
+        finalists += _search(pixels, info(best).peak, len(best), coding._replace(levels=None))
+
+    def shortfall(data: bytes) -> tuple[float, int]:
+        if target.budget(pixels.shape, pixels.itemsize) is None:
+            return 0, len(data)
+        return mean_squared_error(pixels, decode(data, max_pixels=pixels.size).reshape(pixels.shape)), len(data)
+
+    least = shortfall(best)
+    for spec in dict.fromkeys(finalists):
+        if spec != default.filter.spec:
+            with suppress(UsageError):  # The levels may not fit a long filter, or the budget its header.
+                data = encode(pixels, coding.using(spec, target.lossless), target, peak)
+                if (own := shortfall(data)) < least:
+                    best, least = data, own
+    return best
+
+
+def _search(pixels: np.ndarray, peak: float, size: int, coding: Coding) -> list[str]:
+    """The two best named filters, whose headers are the shortest, and the best filter near a named one."""
+    crops = [NamedImage("crop", crop, peak) for crop in _crops(pixels)]
+    budgets = [[max(LEAST_BYTES, size * crop.pixels.size // pixels.size)] for crop in crops]
+    with workers(Trials(coding, crops, budgets)) as pool:
+        judge = Judge(pool, [crop.name for crop in crops], NAMED[0])
+        named = sorted(zip(judge.scores(list(NAMED)), NAMED, strict=True), reverse=True)
+        ranked = [spec for _, spec in named]
+        start = next(spec for spec in ranked if len(Filter.parse(spec).taps) <= LENGTHS[-1])
+        explorer = Explorer(judge.scores, Space(max(8, len(Filter.parse(start).taps))), near=start, schedule=SCHEDULE)
+        explorer.explore()
+    return [*ranked[:2], explorer.ranked()[0]]
+
+
+def _crops(pixels: np.ndarray) -> list[np.ndarray]:
+    """Four parts of a large image, one from the middle of each quarter. A narrow image is cut along its length alone."""
+    height, width = pixels.shape[:2]
+    if height * width <= 4 * CROP * CROP:
+        return [pixels]
+    down, across = (1, 4) if height < 2 * CROP else (4, 1) if width < 2 * CROP else (2, 2)
+    return [pixels[part] for part in product(_middles(height, down), _middles(width, across))]
+
+
+def _middles(size: int, count: int) -> list[slice]:
+    side = min(CROP, size // count)
+    starts = ((2 * part + 1) * size // (2 * count) - side // 2 for part in range(count))
+    return [slice(start, start + side) for start in starts]

@@ -1,0 +1,85 @@
+"""Scores and rankings of filters. Hands the work to a pool, and never has the same thing done twice."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+
+from wcomp.filters import lai_roach
+from wcomp.filters.filter import Filter
+from wcomp.studies.search.checkpoint import Checkpoint, Key
+from wcomp.studies.search.records import Candidate, Evaluation
+from wcomp.studies.search.trials import estimate, measure
+from wcomp.studies.workers import Pool
+
+OBJECTIVES = {"mean": np.mean, "worst": np.min}
+
+
+@dataclass
+class Judge:
+    pool: Pool
+    names: list[str]  # Of the images that steer the search. Held-out ones follow them in the pool.
+    baseline: str
+    objective: str = "mean"
+    checkpoint: Checkpoint | None = None
+    evaluations: dict[Key, Evaluation] = field(default_factory=dict)  # In the order of the search.
+    _estimates: dict[Key, np.ndarray] = field(default_factory=dict)
+    _measures: dict[tuple[str, int], list[float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.checkpoint:
+            self._estimates = self.checkpoint.estimates
+
+    def scores(self, specs: list[str], image: int | None = None) -> Iterator[float]:
+        """The estimated objective of each filter, on all images or on one."""
+        (reference,) = self._estimate([self.baseline], image)
+        for spec, psnr in zip(specs, self._estimate(specs, image), strict=True):
+            score = float(OBJECTIVES[self.objective](psnr - reference))
+            if (spec, None) not in self.evaluations:
+                self.evaluations[spec, image] = Evaluation(
+                    spec, None if image is None else self.names[image], score, psnr
+                )
+            yield score
+
+    def measure(self, specs: Sequence[str], images: Sequence[int]) -> list[Candidate]:
+        """Each filter through real files."""
+        tasks = [task for task in product(dict.fromkeys([self.baseline, *specs]), images) if task not in self._measures]
+        self._measures.update(zip(tasks, self.pool.map(measure, tasks), strict=True))
+        reference, *tables = (np.array([self._measures[spec, i] for i in images]) for spec in (self.baseline, *specs))
+        return [_candidate(spec, table, reference) for spec, table in zip(specs, tables, strict=True)]
+
+    def best_first(self, candidates: list[Candidate]) -> list[Candidate]:
+        worst = self.objective == "worst"
+        return sorted(candidates, key=lambda each: (each.worst_gain if worst else 0, each.gain), reverse=True)
+
+    def _estimate(self, specs: list[str], image: int | None) -> Iterator[np.ndarray]:
+        places = range(len(self.names)) if image is None else [image]
+        missing = [spec for spec in dict.fromkeys(specs) if self._known(spec, image) is None]
+        fresh = self.pool.map(estimate, [(spec, places) for spec in missing]) if missing else iter(())
+        for spec in specs:
+            if (psnr := self._known(spec, image)) is None:
+                psnr = self._estimates[spec, image] = next(fresh)
+                if self.checkpoint:
+                    self.checkpoint.append((spec, image), psnr)
+            yield psnr
+
+    def _known(self, spec: str, image: int | None) -> np.ndarray | None:
+        if image is not None and (spec, None) in self._estimates:
+            return self._estimates[spec, None][image : image + 1]
+        return self._estimates.get((spec, image))
+
+
+def _candidate(spec: str, psnr: np.ndarray, reference: np.ndarray) -> Candidate:
+    with np.errstate(invalid="ignore"):  # An exact picture has an infinite PSNR, and two of them are level.
+        gains = np.where(psnr == reference, 0.0, psnr - reference)
+        gain = float(gains.mean())
+    wavelet = Filter.parse(spec)
+    angles = None
+    if wavelet.recipe.family == "angles":
+        angles = wavelet.recipe.numbers
+    elif wavelet.orthogonal and len(wavelet.taps) <= 10:
+        angles = lai_roach.from_taps(wavelet.taps)
+    gain = 0.0 if math.isnan(gain) else gain
+    return Candidate(spec, float(psnr.mean()), gain, float(gains.min()), gains.tolist(), angles)

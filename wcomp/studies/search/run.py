@@ -1,0 +1,168 @@
+"""`wcomp.search`: explore with estimates, then rank the finalists through real files."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from functools import partial
+
+from wcomp.codec.target import Target
+from wcomp.errors import UsageError
+from wcomp.filters.filter import Filter
+from wcomp.images.collection import Collection, Sources, collect
+from wcomp.limits import MAX_PIXELS
+from wcomp.studies.search import request
+from wcomp.studies.search.checkpoint import open_checkpoint
+from wcomp.studies.search.judge import OBJECTIVES, Judge
+from wcomp.studies.search.records import Ranking, SearchResult, Settings
+from wcomp.studies.search.space import Range, classics
+from wcomp.studies.search.strategy import Explorer, distinct
+from wcomp.studies.search.trials import Coding, Trials
+from wcomp.studies.workers import workers
+
+FINALISTS = 5  # Of different basins. As many again are the best of all, which the estimate may have misordered.
+
+logger = logging.getLogger("wcomp")
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a search. `result` has the best filter so far."""
+
+    def __init__(self, result: SearchResult) -> None:
+        super().__init__()
+        self.result = result
+
+
+def search(
+    images: Sources = None,
+    *,
+    length: int = 6,
+    grid: int | None = None,
+    alpha: Range | None = None,
+    beta: Range | None = None,
+    near: str | Filter | None = None,
+    refine: bool = True,
+    moments: int = 1,
+    ratios: Iterable[float] = (8, 16, 32, 64),
+    objective: str = "mean",
+    baseline: str | Filter | None = None,
+    holdout: Sources = None,
+    per_image: bool = False,
+    scheme: str = "paper",
+    coder: str | None = None,
+    boundary: str | None = None,
+    levels: int | None = None,
+    seed: int = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    max_pixels: int = MAX_PIXELS,
+) -> SearchResult:
+    """Find the orthogonal filter of `length` taps that compresses `images` best.
+
+    `images` and `holdout` are files, folders or arrays; with no images, the bundled samples are used. `alpha` and `beta`
+    are (low, high) in radians. `progress` is called with the filters passed and the number planned. The rest are the
+    options of `wcomp search`. The KeyboardInterrupt from Ctrl-C has a `result` attribute once there is a best so far.
+    """
+    start = None if near is None else Filter.parse(near)
+    space = request.checked_space(length, moments, alpha, beta, start)
+    side = request.checked_grid(grid, space.length)
+    seed = request.checked_whole("seed", seed, range(2**32), "from 0 to 2^32 - 1")
+    if objective not in OBJECTIVES:
+        raise UsageError(f"unknown objective {objective!r}: choose from {', '.join(OBJECTIVES)}")
+    coding = Coding(scheme, coder, boundary, levels)
+    used = coding.using("d4")
+    reference = coding.using(None if baseline is None else Filter.parse(baseline).spec).filter.spec
+    settings = Settings(
+        space.length, space.moments, objective, reference, request.checked_ratios(ratios), scheme, used.coder,
+        used.boundary, None if levels is None else request.checked_whole("levels", levels, range(2**32), "0 or more"),
+    )  # fmt: skip
+
+    seen = collect(images, max_pixels=max_pixels)
+    unseen = _held_out(holdout, max_pixels)
+    everything = seen.images + unseen.images
+    targets = [Target(ratio=ratio) for ratio in settings.ratios]
+    budgets = [[target.budget(i.pixels.shape, i.pixels.itemsize) or 0 for target in targets] for i in everything]
+    names = [image.name for image in everything]
+    notes = seen.notes + unseen.notes + request.overlaps(seen.images, unseen.images)
+
+    with ExitStack() as stack:
+        log = None
+        if checkpoint is not None:
+            # Only what the user gave, since a later release may have other defaults.
+            window = [None if given is None else span for given, span in zip((alpha, beta), space.window, strict=True)]
+            where = {"grid": grid and side, "alpha": window[0], "beta": window[1], "near": start and start.spec}
+            identity = settings._asdict() | where | {"seed": seed}
+            log = stack.enter_context(open_checkpoint(checkpoint, seen.images, identity))
+            if log.estimates:
+                logger.info("resuming with %d estimates from %s", len(log.estimates), checkpoint)
+        pool = stack.enter_context(workers(Trials(coding, everything, budgets), jobs, scheduler))
+        judge = Judge(pool, names[: len(seen.images)], reference, objective, log)
+        standards = _standards(settings)
+        places = range(len(seen.images))
+        judge.measure(standards, range(len(everything)))  # Now, so that an image that cannot be coded fails early.
+
+        meter = _Meter(progress)
+        explorer = partial(Explorer, space=space, grid=side, refine=refine, near=start and start.spec, seed=seed)
+        common = explorer(judge.scores, advance=meter.advance)
+        singles = [
+            explorer(partial(judge.scores, image=i), advance=meter.advance, zoom=False) for i in places if per_image
+        ]
+        meter.total = sum(each.planned() for each in (common, *singles))
+
+        def ranking(specs: Sequence[str], on: Sequence[int]) -> Ranking:
+            return Ranking([names[i] for i in on], judge.measure(specs, on), judge.measure(standards, on))
+
+        def result(ranked: Ranking, held: Ranking | None, each: list[Ranking], complete: bool) -> SearchResult:
+            evaluations, failures = list(judge.evaluations.values()), seen.failures + unseen.failures
+            return SearchResult(settings, ranked, held, each, evaluations, common.scans, complete, failures, notes)
+
+        try:
+            common.explore()
+            winners = _winners(judge, _finalists(common), places)
+            each = []
+            for place, single in enumerate(singles):
+                single.explore()
+                each.append(ranking(_winners(judge, [*_finalists(single), winners[0]], [place])[:1], [place]))
+            held = ranking(winners, range(len(places), len(everything))) if unseen.images else None
+            meter.finish()
+            return result(ranking(winners, places), held, each, True)
+        except KeyboardInterrupt:
+            if not (so_far := common.best_so_far()):
+                raise
+            raise Interrupted(result(ranking([so_far], places), None, [], False)) from None
+
+
+def _held_out(sources: Sources, max_pixels: int) -> Collection:
+    none = Collection([], [], [], "given")
+    found = none if sources is None else collect(sources, max_pixels=max_pixels)
+    return found if found.origin == "given" else none  # An empty list does not mean the samples here.
+
+
+def _standards(settings: Settings) -> list[str]:
+    own = classics(settings.length) if settings.length > 6 else []
+    return list(dict.fromkeys(["haar", "d4", "d6", "h6", *own, settings.baseline]))
+
+
+def _finalists(explorer: Explorer) -> list[str]:
+    return explorer.ranked()[:FINALISTS] + explorer.leaders(FINALISTS)
+
+
+def _winners(judge: Judge, finalists: list[str], images: Sequence[int]) -> list[str]:
+    """The best of each basin, in the order that real files give."""
+    measured = judge.best_first(judge.measure(finalists, images))
+    return list(distinct(candidate.filter for candidate in measured))[:FINALISTS]
+
+
+class _Meter:
+    def __init__(self, report: Callable[[int, int], None] | None) -> None:
+        self.report, self.done, self.total = report, 0, 0
+
+    def advance(self, count: int) -> None:
+        self.done += count
+        if self.report:
+            self.report(min(self.done, self.total), self.total)
+
+    def finish(self) -> None:
+        self.advance(self.total)

@@ -1,0 +1,69 @@
+"""The two tasks that workers run: a quick estimate of a filter's PSNR, and its measure through real files."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from wcomp.codec.decoder import decode
+from wcomp.codec.encoder import encode, estimate_psnr
+from wcomp.codec.quality import psnr
+from wcomp.codec.scheme import Scheme
+from wcomp.codec.target import Target
+from wcomp.errors import WcompError
+from wcomp.filters.filter import Filter
+from wcomp.images.collection import NamedImage
+
+
+class Coding(NamedTuple):
+    """All of a scheme but its filter, as the user gave it."""
+
+    scheme: str
+    coder: str | None
+    boundary: str | None
+    levels: int | None
+
+    def using(self, spec: str | None, lossless: bool = False) -> Scheme:
+        """A cdf pair cannot take `interval`, so it gets the scheme's own boundary and can still be compared."""
+        unfit = self.boundary == "interval" and spec is not None and not Filter.parse(spec).orthogonal
+        boundary = None if unfit else self.boundary
+        return Scheme.choose(
+            self.scheme, filter=spec, coder=self.coder, boundary=boundary, levels=self.levels, lossless=lossless
+        )
+
+
+class Trials(NamedTuple):
+    """What every worker holds."""
+
+    coding: Coding
+    images: list[NamedImage]
+    budgets: list[list[int]]  # For each image, the bytes allowed at each ratio.
+
+
+def estimate(trials: Trials, task: tuple[str, Sequence[int]]) -> np.ndarray:
+    """A row for each image of the task. One coding pass gives all the ratios."""
+    spec, places = task
+    scheme, rows = trials.coding.using(spec), []
+    for place in places:
+        with _naming(trials.images[place]) as image:
+            rows.append(estimate_psnr(image.pixels, scheme, trials.budgets[place], image.peak))
+    return np.array(rows).round(6)  # Short in a checkpoint.
+
+
+def measure(trials: Trials, task: tuple[str, int]) -> list[float]:
+    """The file for a smaller budget is a prefix of the largest one."""
+    spec, place = task
+    budgets = trials.budgets[place]
+    with _naming(trials.images[place]) as image:
+        data = encode(image.pixels, trials.coding.using(spec), Target(size=max(budgets)), image.peak)
+        decoded = (decode(data[:budget], max_pixels=image.pixels.size) for budget in budgets)
+        return [psnr(image.pixels, pixels.reshape(image.pixels.shape), peak=image.peak) for pixels in decoded]
+
+
+@contextmanager
+def _naming(image: NamedImage) -> Iterator[NamedImage]:
+    try:
+        yield image
+    except WcompError as error:
+        raise type(error)(f"{image.path or image.name}: {error}") from error
