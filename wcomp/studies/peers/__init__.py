@@ -1,0 +1,1 @@
+"""The standard codecs that `bench` sets wcomp against, each at its best settings for PSNR."""
