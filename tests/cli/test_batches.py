@@ -68,6 +68,7 @@ def test_a_wildcard_that_matches_one_file_is_still_a_batch(run):
         ("encode in/a.png twin.wcp --force", 2, "is an input"),
         ("encode in/a.png in/b.png in/c.wcp", 2, "-o DIR"),
         ("encode in/a.png in/b.png -o both.wcp", 2, "-o DIR"),
+        ("encode in/a.png --output=", 2, "empty"),
         ("encode in", 2, "-o DIR"),
         ("encode in a.jpg -o out", 2, "same name"),
         ("encode - in/a.png -o out", 2, "standard input"),

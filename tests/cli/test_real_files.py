@@ -1,4 +1,4 @@
-"""Real files through `encode --lossless` and `decode`, against readers that share no code with wcomp's."""
+"""Real files through `encode --lossless` and `decode`, against other readers than the ones wcomp uses for them."""
 
 import json
 import shutil
@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-import tifffile
+from PIL import Image
 
 
 def seen_by_imagemagick(path):
@@ -55,11 +55,13 @@ def test_ordinary_files(run, real_images, tmp_path):
         data = (real_images / "ordinary" / name).read_bytes()
         return np.frombuffer(data[-(side**2) * np.dtype(dtype).itemsize :], dtype).reshape(side, side)
 
-    # ImageMagick shifts, rescales or clips these.
+    # ImageMagick shifts, rescales, clips, inverts or refuses these.
     by_other_means = {
         "crlf_header.pgm": raster("crlf_header.pgm", "u1", 768),
         "maxval4095.pgm": raster("maxval4095.pgm", ">u2", 256),
-        "float32.tif": tifffile.imread(real_images / "ordinary/float32.tif"),
+        "float32.tif": np.asarray(Image.open(real_images / "ordinary/float32.tif")),
+        "white_is_zero_4bit.tif": np.asarray(Image.open(real_images / "ordinary/white_is_zero_4bit.tif")),
+        "grey_alpha.tif": np.fromfile(real_images / "ordinary/grey_alpha.tif", ("u1", (512, 2)), 512, offset=24),
     }
     for path in paths:
         if path.name in by_other_means:

@@ -1,5 +1,6 @@
 """Reading a command's inputs, with errors that name them."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,8 @@ from wcomp.images.formats import HEAD_BYTES, format_of
 if TYPE_CHECKING:
     from wcomp.codec.info import Info
     from wcomp.images.picture import Picture
+
+warnings.filterwarnings("ignore", module="PIL")  # Its remarks on odd metadata come with a line of source code.
 
 
 def shown(name: str, stream: str = "standard input") -> str:

@@ -53,6 +53,8 @@ class Plan(NamedTuple):
 
 def plan(arguments: tuple[str, ...], option: str | None, force: bool, wanted: Callable[[Path], bool]) -> Plan:
     """Make sense of `INPUT [OUTPUT]`, `INPUT -o OUTPUT` and `INPUT... -o DIR`."""
+    if "" in (*arguments, option):
+        raise UsageError("a file name is empty")
     several = len(arguments) > (2 if option is None else 1) or any(map(_is_folder, arguments))
     if option is not None and _names_folder(option, several):
         return _plan_batch(arguments, Path(option), force, wanted)
@@ -60,6 +62,8 @@ def plan(arguments: tuple[str, ...], option: str | None, force: bool, wanted: Ca
         raise UsageError("several inputs or a folder need -o DIR, a folder for the results")
     source = arguments[0]
     output = arguments[1] if arguments[1:] else option
+    if output == "/dev/stdout":  # Or the summary would follow the file down the pipe.
+        output = STREAM
     if output is None and source != STREAM:
         job = Job(source, str(Path(source).with_suffix("")), True, force, _identities([source]))
     else:
@@ -135,6 +139,10 @@ def write_bytes(name: str, data: bytes) -> None:
         write_whole(name, data)
         return
     rest = memoryview(data)
-    while rest:  # An unbuffered stream may take only a part.
-        rest = rest[sys.stdout.buffer.write(rest) :]
-    sys.stdout.buffer.flush()
+    try:
+        while rest:  # An unbuffered stream may take only a part.
+            rest = rest[sys.stdout.buffer.write(rest) :]
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        error.filename = "standard output"
+        raise

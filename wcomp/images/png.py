@@ -24,8 +24,8 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         key = None if colour_type == _PALETTE else image.info.pop("transparency", None)
         pixels = _read_deep(file) if depth == 16 and colour_type != _GREY else common.samples_of(image).pixels
         if key is not None:
-            # Pillow stretches samples of 2 and 4 bits to 0..255, but not the transparent value.
-            pixels = _with_alpha(pixels, key * (255 // (2**depth - 1)) if depth in (2, 4) else key)
+            # Pillow stretches shallow samples to 0..255, but the transparent value only at 1 bit in some versions.
+            pixels = _with_alpha(pixels, min(key * 255 // (2**depth - 1), 255) if depth < 8 else key)
         picture = Picture(pixels)
         if abs(image.info.get("gamma", _USUAL_GAMMA) - _USUAL_GAMMA) > 0.01:
             picture = noted(picture, f"the gamma of {image.info['gamma']:g} is dropped; the samples are unchanged")
