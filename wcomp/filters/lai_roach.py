@@ -61,7 +61,7 @@ def dependent_angles(angles: Numbers) -> tuple[float, ...]:
     """The values of the dependent angle that meet the constraint; its value in `angles` is ignored."""
     a, b, d = _constraint(angles)
     reach = math.hypot(a, b)
-    if abs(d) > reach + 1e-12:
+    if abs(d) > reach + 1e-4:  # Rounding can lose a double root; the nearest angle then stands in for it.
         raise UsageError(
             f"no value of 'auto' makes these angles orthogonal: it needs |D| <= hypot(A, B), "
             f"but |D| is {abs(d):.6g} and hypot(A, B) is {reach:.6g}"

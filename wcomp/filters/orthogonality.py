@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from wcomp.filters.portable import SQRT2
-from wcomp.filters.taps import Array, Numbers, even_lags
+from wcomp.filters.settle import settle
+from wcomp.filters.taps import Array, Numbers
 
 
 def worst_condition(taps: Numbers) -> tuple[float, str]:
@@ -24,16 +25,16 @@ def worst_condition(taps: Numbers) -> tuple[float, str]:
     return max((abs(gap), condition) for condition, gap in gaps.items())
 
 
+def linearise(taps: np.ndarray, *, moments: int, energy: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The gaps in orthogonality and in the first moments of the high-pass, and their Jacobian, in any arithmetic."""
+    length = len(taps)
+    padded = np.concatenate([taps * 0, taps, taps * 0])
+    lags = np.array([padded[length + lag :][:length] + padded[length - lag :][:length] for lag in range(0, length, 2)])
+    powers = np.array([(-1) ** k * k**m for m in range(moments) for k in range(length)], int).reshape(moments, length)
+    gaps = np.concatenate([lags @ taps / 2, powers @ taps])
+    gaps[0] -= energy
+    return gaps, np.vstack([lags, powers])
+
+
 def nearest_orthogonal(taps: Numbers) -> Array:
-    h = np.array(taps, float)
-    signs = (-1.0) ** np.arange(len(h))
-    for _ in range(100):
-        gaps = np.append(even_lags(h, h), h @ signs)
-        gaps[0] -= 1
-        padded = np.pad(h, len(h))
-        rows = [(np.roll(padded, lag) + np.roll(padded, -lag))[len(h) : -len(h)] for lag in range(0, len(h), 2)]
-        u, s, vt = np.linalg.svd(np.array([*rows, signs]), full_matrices=False)
-        if abs(gaps).max() < 1e-15:
-            break
-        h -= vt.T @ (s / (s * s + abs(gaps).max()) * (u.T @ gaps))
-    return h
+    return settle(taps, lambda point: linearise(point, moments=1))

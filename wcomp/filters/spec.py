@@ -83,10 +83,11 @@ def _solve_auto(family: str, entries: list[str]) -> tuple[Recipe, tuple[str, ...
     solutions = [(*known[:place], angle, *known[place + 1 :]) for angle in lai_roach.dependent_angles(known)]
     best, *others = sorted(solutions, key=_second_moment)
     note = f"'auto' is {best[place]!r}" + "".join(f"; the other solution is {other[place]!r}" for other in others)
-    return Recipe(family, best), (note,)
+    recipe, moves = repair(Recipe(family, best))
+    return recipe, (note, *moves)
 
 
 def _second_moment(angles: tuple[float, ...]) -> float:
     """How much of a ramp the high-pass lets through: the less, the better the filter tends to be."""
     high = high_pass(lai_roach.to_taps(angles))
-    return round(abs(high @ np.arange(len(high))), 9)
+    return round(abs(float(high @ np.arange(len(high)))), 9)

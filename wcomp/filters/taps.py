@@ -21,5 +21,14 @@ def even_lags(first: Numbers, second: Numbers) -> Array:
 
 def trim(taps: Numbers) -> tuple[int, Array]:
     """Drop the end taps that are zero but for rounding. Returns where the rest starts, and the rest."""
-    kept = np.flatnonzero(np.abs(taps) > 1e-14)
+    sizes = np.abs(taps)
+    kept = np.flatnonzero(sizes > 1e-10)
+    if sizes[kept[[0, -1]]].min() < 1e-4:  # Not padding: a long filter that fades out.
+        kept = np.flatnonzero(sizes)
     return int(kept[0]), np.asarray(taps[kept[0] : kept[-1] + 1])
+
+
+def refinement_matrix(taps: Array, size: int) -> Array:
+    """The square matrix M[i, j] = taps[2i - j]."""
+    index = np.arange(size)
+    return np.pad(taps, (size, 2 * size))[size + 2 * index[:, None] - index]

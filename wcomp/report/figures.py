@@ -1,7 +1,8 @@
-"""One house style for every plot. Uses neither pyplot nor rcParams, which are shared between threads."""
+"""One house style for every plot. Avoids pyplot, whose state is shared between threads."""
 
 import io
 import os
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,9 @@ DASHES = ("-", "--", "-.", ":")
 
 # No dates, so that the same data gives the same file.
 _METADATA: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# TrueType fonts, since journals refuse Type 3, and SVG identifiers that do not change from run to run.
+_SAVING = {"pdf.fonttype": 42, "svg.hashsalt": "wcomp"}
+_DRAWING = threading.Lock()  # Matplotlib's settings and its typesetter are global.
 
 
 def new_figure(
@@ -47,7 +51,8 @@ def check_figure_path(path: str | os.PathLike[str]) -> None:
 def figure_bytes(figure: "Figure", format: str) -> bytes:
     """The figure as "png", "svg" or "pdf"."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=format, dpi=200, metadata=_METADATA[format])
+    with _DRAWING, require("matplotlib", "plot").rc_context(_SAVING):
+        figure.savefig(buffer, format=format, dpi=200, metadata=_METADATA[format])
     return buffer.getvalue()
 
 

@@ -1,0 +1,1 @@
+"""What can be said about one filter: its functions, smoothness and identities."""

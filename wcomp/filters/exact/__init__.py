@@ -1,0 +1,1 @@
+"""Daubechies filters in closed form, after Chyzak, Paule, Scherzer, Schoisswohl and Zimmermann."""

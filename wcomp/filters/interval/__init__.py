@@ -1,0 +1,1 @@
+"""Refinement matrices for wavelets on an interval."""
