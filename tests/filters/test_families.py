@@ -35,7 +35,7 @@ def test_lai_and_roachs_examples(name):
 def test_lattice_examples(name):
     example = GOLDEN["lattice"][name]
     assert_close(Filter.parse(spec("lattice", example["angles"])).taps, example["taps"])
-    assert_close(np.sin(np.subtract(lattice.from_taps(example["taps"]), example["angles"])).max(), 0)
+    assert_close(lattice.from_taps(example["taps"]), example["angles"])
 
 
 @pytest.mark.parametrize("name", GOLDEN["burrus"])

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import wcomp
 from tests.filters.reference import GOLDEN, assert_close, assert_orthogonal, spec
 from wcomp import Filter, UsageError
 from wcomp.filters.recipe import LISTS, NAMES, SERIES, Recipe
@@ -147,3 +148,23 @@ def test_a_filter_is_an_immutable_value(text):
 def test_parsing_a_name_imports_nothing_heavy():
     code = "import sys, wcomp; wcomp.Filter.parse('d6'); print({'pywt', 'numba', 'sympy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mr6",
+        "coif2",
+        "angles:auto,0.75,0.96,0",
+        "lattice:1,2,3,4,5",
+        "burrus:2pi,1",
+        "taps:.48296,.83652,.22414,-.12941",
+    ],
+)
+def test_every_family_travels_inside_the_file(text):
+    pixels = np.add.outer(np.arange(64), np.arange(48) ** 2 // 13).astype(np.uint8)
+    data = wcomp.encode(pixels, ratio=2, filter=text, scheme="paper")
+    stored = wcomp.info(data).filter
+    assert_close(Filter.parse(stored).taps, Filter.parse(text).taps, 1e-10)
+    assert wcomp.encode(pixels, ratio=2, filter=stored, scheme="paper") == data
+    assert wcomp.psnr(pixels, wcomp.decode(data)) > 30
