@@ -27,7 +27,7 @@ def curves_figure(result: BenchResult) -> "Figure":
     count = len(panels) + len(gaps)
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    figure, axes = new_figure(rows, columns, size=(max(3.6 * columns, 6), 3.1 * rows + 1))
+    figure, axes = new_figure(rows, columns, size=(max(4.2 * columns, 6.5), 3.3 * rows + 1))
     unused = list(axes.flat)
     for n, (title, block) in enumerate(panels):
         draw_curves(unused.pop(0), result, title, block)
@@ -71,9 +71,10 @@ def add_legend(figure: "Figure", result: BenchResult) -> None:
     lines, labels = figure.axes[0].get_legend_handles_labels()
     labels = list(map(_short, labels))
     columns = max(1, int(figure.get_figwidth() / (0.7 + 0.075 * max(map(len, labels)))))
-    title = f"wcomp: {scheme}" if (scheme := scheme_name(result)) else None
+    remarks = [f"wcomp: {scheme}."] if (scheme := scheme_name(result)) else []
+    remarks += ["Hollow points are interpolated."] * any(row.interpolated for row in result.rows)
     style = {"frameon": False, "fontsize": 9, "title_fontsize": 9}
-    figure.legend(lines, labels, loc="outside lower center", ncols=columns, title=title, **style)
+    figure.legend(lines, labels, loc="outside lower center", ncols=columns, title=" ".join(remarks), **style)
 
 
 def _finite(value: float | None) -> float:

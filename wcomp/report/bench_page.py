@@ -18,7 +18,7 @@ _HEAD = """<!doctype html>
 <title>wcomp benchmark</title>
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 1080px;
-       margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
+       margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
 h2 { margin-top: 1.6em; border-bottom: 1px solid #ccc }
 p { margin: .4em 0 }
 img { max-width: 100% }

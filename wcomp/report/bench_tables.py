@@ -27,25 +27,25 @@ METRICS = {
 }
 
 _FORMATS = {
-    "table": (tables.terminal_table, tables.terminal_text, "* marks"),
-    "markdown": (tables.markdown_table, tables.markdown_text, "Bold marks"),
-    "latex": (tables.latex_table, tables.latex_text, "Bold marks"),
-    "html": (tables.html_table, lambda text: f"<p>{tables.html_text(text)}</p>", "Bold marks"),
+    "table": (tables.terminal_table, tables.terminal_text, "*", "~"),
+    "markdown": (tables.markdown_table, tables.markdown_text, "Bold", "~"),
+    "latex": (tables.latex_table, tables.latex_text, "Bold", "A tilde"),
+    "html": (tables.html_table, lambda text: f"<p>{tables.html_text(text)}</p>", "Bold", "≈"),
 }
 _EMPTY = Cell("-")
 
 
 def bench_text(result: BenchResult, format: str, metrics: Sequence[str]) -> str:
     """`format` is "table", "markdown", "latex" or "html"."""
-    write_table, write_text, marks = _FORMATS[format]
+    write_table, write_text, best, between = _FORMATS[format]
     shown = [metric_table(result, metric) for metric in metrics]
     if result.missing:
         shown.append(published_table(result))
     if result.deltas:
         shown.append(delta_table(result))
-    legend = f"{marks} the best of a column."
+    legend = f"{best} marks the best of a column."
     if any(row.interpolated for row in result.rows):
-        legend += " ~ marks a value interpolated between two real files."
+        legend += f" {between} marks interpolation between two files."
     remarks = [legend, *peer_remarks(result), *empty_remarks(result), *_paper_remarks(result)]
     spacing = "\n" if format == "table" else "\n\n"
     return "\n\n".join([*map(write_table, shown), spacing.join(map(write_text, remarks))])

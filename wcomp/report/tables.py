@@ -111,7 +111,7 @@ def latex_table(table: Table) -> str:
         pages[-1] += [" & ".join(line) + r" \\" for line in group] + [r"\hline"]
     opening = [
         r"\begin{table}[htbp]",
-        r"\centering",
+        r"\centering\small",
         rf"\caption{{{latex_text(table.title)}}}",
         r"\smallskip",
         rf"\begin{{tabular}}{{ll{'r' * (len(table.header) - 2)}}}",
@@ -126,7 +126,7 @@ def html_table(table: Table) -> str:
     def row(texts: Sequence[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>\n"
 
-    groups = _written(table, html_text, lambda cell: _marked(cell, html_text(cell.text), "<b>{}</b>", "~"))
+    groups = _written(table, html_text, lambda cell: _marked(cell, html_text(cell.text), "<b>{}</b>", "≈"))
     bodies = "".join(f"<tbody>{''.join(row(line, 'td') for line in group)}</tbody>" for group in groups)
     head = row(list(map(html_text, table.header)), "th")
     return f"<table><caption>{html_text(table.title)}</caption><thead>{head}</thead>{bodies}</table>"

@@ -90,7 +90,7 @@ def _peer(image: NamedImage, peer: Peer, task: Task) -> Outcome:
     for variant in peer.variants:
         try:
             outcomes.append(_match(image._replace(pixels=pixels), peer, variant, task))
-        except (WcompError, OSError, RuntimeError, TypeError, ValueError) as error:  # A peer's own limits included.
+        except (WcompError, OSError, RuntimeError, ValueError) as error:  # A peer's own limits included.
             problems.append(str(error))
     if not outcomes:
         raise WcompError(problems[0])

@@ -85,23 +85,22 @@ def bench(
                 progress(len(rows), len(tasks))
 
     grid = summary.as_grid(rows)
-    lossy = summary.without_exact(grid)
-    notes += [f"{image} is left out of the means, since a codec makes it exact" for image in grid if image not in lossy]
+    averaged, left_out = summary.for_means(grid)
     labels, rates = [entrant.label for entrant in entrants], tuple(targets)
     return BenchResult(
         unit=unit,
         rates=rates,
         rows=rows,
-        means=summary.means(lossy, labels, rates),
+        means=summary.means(averaged, labels, rates),
         baseline=baseline,
-        deltas=summary.deltas(lossy, labels, rates, baseline) if baseline else [],
+        deltas=summary.deltas(averaged, labels, rates, baseline) if baseline else [],
         ranking=summary.ranking(grid, entrants),
         missing=published.MISSING if any(row.published for row in rows) else (),
         levels=levels,
         settings={peer.label: PEERS[peer.label].settings for peer in others},
         versions=versions,
         failures=found.failures,
-        notes=found.notes + notes,
+        notes=found.notes + notes + left_out,
         crops=crops,
     )
 

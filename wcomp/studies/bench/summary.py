@@ -20,14 +20,19 @@ def as_grid(rows: Iterable[Row]) -> Grid:
     return grid
 
 
-def without_exact(grid: Grid) -> Grid:
-    """Drop the images with an infinite PSNR, which would swamp every mean, unless no other is left."""
-    lossy = {
-        image: block
-        for image, block in grid.items()
-        if all(row.psnr != math.inf for rows in block.values() for row in rows)
-    }
-    return lossy or grid
+def for_means(grid: Grid) -> tuple[Grid, list[str]]:
+    """Without the images that would spoil the mean of every codec, unless no other is left; and notes on those."""
+    unfit = {}
+    for image, block in grid.items():
+        for column in zip(*block.values(), strict=True):
+            if any(row.psnr == math.inf for row in column):
+                unfit[image] = "a codec makes it exact"
+            elif all(row.reason for row in column):
+                unfit[image] = "no codec reaches one of the rates"
+    if len(unfit) == len(grid):
+        return grid, []
+    notes = [f"{image} is left out of the means, since {why}" for image, why in unfit.items()]
+    return {image: block for image, block in grid.items() if image not in unfit}, notes
 
 
 def means(grid: Grid, labels: Sequence[str], rates: Sequence[float]) -> list[Mean]:

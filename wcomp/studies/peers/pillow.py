@@ -25,6 +25,8 @@ def encode_jpeg(pixels: np.ndarray, setting: int, *, subsampling: str, progressi
 
 
 def encode_jpeg2000(pixels: np.ndarray, size: int) -> bytes:
+    if pixels.ndim == 3 and pixels.itemsize > 1:
+        raise WcompError("cannot take 16-bit samples in several channels")
     rate = {"quality_mode": "rates", "quality_layers": [pixels.nbytes / size]}
     colour = pixels.ndim == 3 and pixels.shape[2] >= 3
     return _save(pixels, "JPEG2000", irreversible=True, mct=int(colour), no_jp2=True, **rate)
