@@ -27,7 +27,7 @@ def _window(ctx: click.Context, param: click.Parameter, value: str | None) -> tu
 @click.command("search")
 @click.argument("images", nargs=-1, metavar="[IMAGE_OR_DIR]...")
 @click.option("--length", default=6, show_default=True, metavar="N", help="Taps: 4, 6, ... 20.")
-@click.option("--grid", type=int, metavar="N", help="Grid points for each angle.  [default: 32 for 6 taps]")
+@click.option("--grid", type=int, metavar="N", help="Grid points for each angle.  [default: 24 for 6 taps]")
 @click.option("--alpha", callback=_window, metavar="LO:HI", help="A window of α, for 4 or 6 taps.")
 @click.option("--beta", callback=_window, metavar="LO:HI", help="A window of β, for 6 taps.")
 @click.option("--near", metavar="SPEC", help="Search only around this filter.")

@@ -23,6 +23,7 @@ LANDMARKS = {
     "h6": ("H6", (5, -7)),
     "mr6": ("MR6", (0, 9)),
 }
+CONTOURS = (0.5, 0.2, 0.05)  # In dB below the top, where the colours are too close to tell apart.
 BLUE, RED = COLOURS[:2]
 STAR = {"marker": "*", "markersize": 12, "color": RED, "markeredgecolor": "black", "markeredgewidth": 0.6, "ls": ""}
 DOT = {"marker": "o", "markersize": 4, "color": "white", "markeredgecolor": "black", "markeredgewidth": 0.8, "ls": ""}
@@ -48,7 +49,7 @@ def _maps(result: SearchResult) -> "Figure":
         _colour_bar(figure, axes, colours, result)
         for shift in _shifts():
             axes.plot(*(two_moment_curve(400) + shift).T, **CURVE)
-        _mark(axes, result, limits, labelled=[*LANDMARKS] if axes is zoomed else ["haar"])
+        _mark(axes, result, limits, labelled=[*LANDMARKS] if axes is zoomed else ["haar", "d6"])
         axes.set(xlim=limits[0], ylim=limits[1], xlabel="α", ylabel="β", box_aspect=1)
         axes.set_title(title, fontsize=10)
         axes.spines[["top", "right"]].set_visible(True)
@@ -59,8 +60,8 @@ def _maps(result: SearchResult) -> "Figure":
         whole.plot(corners[0] + across, corners[1] + up, color=RED, linewidth=0.9)
     _pi_ticks(whole.xaxis, torus[0])
     _pi_ticks(whole.yaxis, torus[1])
-    whole.plot([], [], label="two vanishing moments", **CURVE)
-    _legend(figure, whole)
+    zoomed.plot([], [], label="two vanishing moments", **CURVE)
+    _legend(figure, zoomed)
     return figure
 
 
@@ -72,27 +73,26 @@ def _paint(axes: Any, result: SearchResult, limits: list[Any], detail: bool) -> 
     points, scores = np.array([each.point for each in tried]), np.array([each.score for each in tried])
     points = _moved_into(points, limits)
     inside = (points <= np.array(limits)[:, 1]).all(axis=1)
-    style = {"norm": PowerNorm(3 if detail else 2, scores[inside].min(), scores.max()), "rasterized": True}
+    lowest = min(scores[inside].min(), scores.max() - 0.01)
+    style = {"norm": PowerNorm(3 if detail else 2, lowest, scores.max()), "rasterized": True}
     colours = axes.scatter(*points.T, c=scores, s=0 if result.scans else 14, linewidths=0, **style)
     for scan in result.scans:
-        for across, up in _shifts():
-            alphas, betas = map(_edges, scan.axes)
-            axes.pcolormesh(alphas + across, betas + up, scan.scores.T, **style)
-    if detail and result.scans and np.ptp(np.nan_to_num(result.scans[-1].scores)) > 0:
-        _contours(axes, result)
+        for shift in _shifts():
+            edges = [_edges(values) + turn for values, turn in zip(scan.axes, shift, strict=True)]
+            if all(each[0] < high and low < each[-1] for each, (low, high) in zip(edges, limits, strict=True)):
+                axes.pcolormesh(*edges, scan.scores.T, **style)
+    if detail and result.scans and np.ptp(result.scans[-1].axes, axis=1).min() > 0:
+        scan, levels = result.scans[-1], scores.max() - np.array(CONTOURS)
+        axes.contour(*scan.axes, scan.scores.T, levels, colors="0.25", linewidths=0.4, linestyles="-")
+        axes.plot([], [], color="0.25", linewidth=0.4, label=f"{', '.join(map(str, CONTOURS[::-1]))} dB below the best")
     return colours
-
-
-def _contours(axes: Any, result: SearchResult) -> None:
-    """Lines at fixed distances below the top, which the colours alone are too coarse to show."""
-    scan = result.scans[-1]
-    levels = np.nanmax(scan.scores) - np.array([2, 1, 0.5, 0.2, 0.05])
-    axes.contour(*scan.axes, scan.scores.T, levels, colors="black", linewidths=0.4, linestyles="-", alpha=0.35)
 
 
 def _colour_bar(figure: "Figure", axes: Any, colours: Any, result: SearchResult) -> None:
     bar = figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     bar.set_label(_score_label(result), fontsize=9)
+    low, ticks = colours.norm.vmin, bar.get_ticks()
+    bar.set_ticks([tick for tick in ticks if low <= tick <= colours.norm.vmax and colours.norm(tick) > 0.03])
     bar.ax.tick_params(labelsize=8)
 
 
@@ -138,7 +138,9 @@ def _climb(result: SearchResult) -> "Figure":
     climb.legend(fontsize=8, loc="lower right", markerscale=4)
 
     values = Filter.parse(result.best.filter).taps
-    taps.stem(values, basefmt="k-").baseline.set_linewidth(0.6)
+    taps.vlines(range(len(values)), 0, values, color=BLUE, linewidth=1.2)
+    taps.plot(values, "o", color=BLUE, markersize=4)
+    taps.axhline(0, color="black", linewidth=0.6)
     taps.set(xlabel="k", ylabel="h[k]", xticks=range(0, len(values), 2))
 
     order = np.argsort(result.settings.ratios)
@@ -160,14 +162,17 @@ def _climb(result: SearchResult) -> "Figure":
 
 def _mark(axes: Any, result: SearchResult, limits: list[Any], labelled: list[str]) -> None:
     """The landmarks and the winners. Each landmark has a twin in reversed time, which is as likely to be in view."""
+    from matplotlib.patheffects import withStroke
+
+    halo = [withStroke(linewidth=2, foreground="white", alpha=0.8)]
     for spec, (name, (across, up)) in LANDMARKS.items():
         for backwards in (False, True):
             point = _position(spec, limits, backwards)
             axes.plot(*point, label="standard filters" if spec == "haar" and not backwards else None, **DOT)
-            if spec in labelled or spec == "d6":
+            if spec in labelled:
                 align = "center" if across == 0 else "left" if across > 0 else "right"
                 place = {"xytext": (across, up), "textcoords": "offset points", "ha": align, "va": "center"}
-                axes.annotate(name + "′" * backwards, point, fontsize=8, **place)
+                axes.annotate(name + "′" * backwards, point, fontsize=8, path_effects=halo, **place)
     if result.per_image:
         points = np.array([_position(each.candidates[0].filter, limits) for each in result.per_image])
         axes.plot(*points.T, label="best for one image", **CROSS)
@@ -213,8 +218,8 @@ def _baseline(result: SearchResult) -> str:
 
 
 def _score_label(result: SearchResult) -> str:
-    return f"{result.settings.objective} PSNR gain over {_baseline(result)} (dB, estimated)"
+    return f"estimated {result.settings.objective} gain over {_baseline(result)} (dB)"
 
 
 def _legend(figure: "Figure", axes: Any) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False, fontsize=9)

@@ -74,7 +74,7 @@ def _search(pixels: np.ndarray, peak: float, size: int, coding: Coding) -> list[
 
 
 def _crops(pixels: np.ndarray) -> list[np.ndarray]:
-    """Four parts of a large image, one from the middle of each quarter. A narrow image is cut along its length alone."""
+    """The middle of each quarter of a large image. A narrow image is quartered along its length."""
     height, width = pixels.shape[:2]
     if height * width <= 4 * CROP * CROP:
         return [pixels]

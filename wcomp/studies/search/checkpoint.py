@@ -39,7 +39,7 @@ class Checkpoint:
 def open_checkpoint(
     path: str | os.PathLike[str], images: Sequence[NamedImage], settings: dict[str, Any]
 ) -> Iterator[Checkpoint]:
-    """Start a checkpoint, or read one that was made for the same images and settings. Any other file is left as it is."""
+    """Start a checkpoint, or read one made for the same images and settings. Any other file is left as it is."""
     header = _line({"format": FORMAT, "version": VERSION, "images": _digest(images), "settings": settings})
     with _reporting(path):
         if Path(path).exists() and not Path(path).is_file():

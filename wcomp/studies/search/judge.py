@@ -1,7 +1,7 @@
 """Scores and rankings of filters. Hands the work to a pool, and never has the same thing done twice."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -14,7 +14,7 @@ from wcomp.studies.search.records import Candidate, Evaluation
 from wcomp.studies.search.trials import estimate, measure
 from wcomp.studies.workers import Pool
 
-OBJECTIVES = {"mean": np.mean, "worst": np.min}
+OBJECTIVES: dict[str, Callable[[np.ndarray], float]] = {"mean": np.mean, "worst": np.min}
 
 
 @dataclass

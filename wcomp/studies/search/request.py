@@ -15,7 +15,7 @@ from wcomp.limits import MAX_GRID
 from wcomp.studies.search.space import LENGTHS, Range, Space
 from wcomp.studies.search.strategy import RUNG_GRID, ZOOM
 
-DEFAULT_GRIDS = {4: 256, 6: 32}
+DEFAULT_GRIDS = {4: 256, 6: 24}
 
 
 def checked_grid(grid: int | None, length: int) -> int:
@@ -42,12 +42,9 @@ def checked_space(length: int, moments: int, alpha: Range | None, beta: Range | 
     window = [_checked_range("alpha", alpha), _checked_range("beta", beta)]
     if near and space.scannable:
         for axis, angle in enumerate(next(space.placements(near.taps))):
-            angle = round(float(angle), 4)
+            angle = round(float(angle), 3)
             window[axis] = window[axis] or (angle - ZOOM, angle + ZOOM)
-    space = Space(length, space.moments, (window[0], window[1]))
-    if space.scannable and space.moments == 2 and not any(map(space.spec, space.curve(256))):
-        raise UsageError("no filter in this window has two vanishing moments")
-    return space
+    return Space(length, space.moments, (window[0], window[1]))
 
 
 def _checked_range(name: str, span: Any) -> Range | None:

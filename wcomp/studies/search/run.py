@@ -20,7 +20,8 @@ from wcomp.studies.search.strategy import Explorer, distinct
 from wcomp.studies.search.trials import Coding, Trials
 from wcomp.studies.workers import workers
 
-FINALISTS = 5  # Of different basins. As many again are the best of all, which the estimate may have misordered.
+FINALISTS = 5  # Each of another basin.
+CONTENDERS = 10  # The best by estimate are so close that real files may put them in another order.
 
 logger = logging.getLogger("wcomp")
 
@@ -61,12 +62,13 @@ def search(
 ) -> SearchResult:
     """Find the orthogonal filter of `length` taps that compresses `images` best.
 
-    `images` and `holdout` are files, folders or arrays; with no images, the bundled samples are used. `alpha` and `beta`
+    `images` and `holdout` are files, folders or arrays; with no images it uses the bundled samples. `alpha` and `beta`
     are (low, high) in radians. `progress` is called with the filters passed and the number planned. The rest are the
     options of `wcomp search`. The KeyboardInterrupt from Ctrl-C has a `result` attribute once there is a best so far.
     """
     start = None if near is None else Filter.parse(near)
     space = request.checked_space(length, moments, alpha, beta, start)
+    near = start.spec if start else None
     side = request.checked_grid(grid, space.length)
     seed = request.checked_whole("seed", seed, range(2**32), "from 0 to 2^32 - 1")
     if objective not in OBJECTIVES:
@@ -92,19 +94,19 @@ def search(
         if checkpoint is not None:
             # Only what the user gave, since a later release may have other defaults.
             window = [None if given is None else span for given, span in zip((alpha, beta), space.window, strict=True)]
-            where = {"grid": grid and side, "alpha": window[0], "beta": window[1], "near": start and start.spec}
+            where = {"grid": grid and side, "alpha": window[0], "beta": window[1], "near": near}
             identity = settings._asdict() | where | {"seed": seed}
             log = stack.enter_context(open_checkpoint(checkpoint, seen.images, identity))
             if log.estimates:
                 logger.info("resuming with %d estimates from %s", len(log.estimates), checkpoint)
         pool = stack.enter_context(workers(Trials(coding, everything, budgets), jobs, scheduler))
         judge = Judge(pool, names[: len(seen.images)], reference, objective, log)
-        standards = _standards(settings)
+        standards = _standards(settings, coding)
         places = range(len(seen.images))
         judge.measure(standards, range(len(everything)))  # Now, so that an image that cannot be coded fails early.
 
         meter = _Meter(progress)
-        explorer = partial(Explorer, space=space, grid=side, refine=refine, near=start and start.spec, seed=seed)
+        explorer = partial(Explorer, space=space, grid=side, refine=refine, near=near, seed=seed)
         common = explorer(judge.scores, advance=meter.advance)
         singles = [
             explorer(partial(judge.scores, image=i), advance=meter.advance, zoom=False) for i in places if per_image
@@ -140,13 +142,13 @@ def _held_out(sources: Sources, max_pixels: int) -> Collection:
     return found if found.origin == "given" else none  # An empty list does not mean the samples here.
 
 
-def _standards(settings: Settings) -> list[str]:
+def _standards(settings: Settings, coding: Coding) -> list[str]:
     own = classics(settings.length) if settings.length > 6 else []
-    return list(dict.fromkeys(["haar", "d4", "d6", "h6", *own, settings.baseline]))
+    return list(dict.fromkeys(["haar", "d4", "d6", "h6", *own, coding.using(None).filter.spec, settings.baseline]))
 
 
 def _finalists(explorer: Explorer) -> list[str]:
-    return explorer.ranked()[:FINALISTS] + explorer.leaders(FINALISTS)
+    return explorer.ranked()[:CONTENDERS] + explorer.leaders(FINALISTS)
 
 
 def _winners(judge: Judge, finalists: list[str], images: Sequence[int]) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from wcomp.filters.filter import Filter
 from wcomp.filters.recipe import Recipe
 
 LENGTHS = range(4, 21, 2)
-DECIMALS = 4  # A header pays for every digit, and a fifth gains nothing.
+DECIMALS = 3  # A header pays for every digit, and a fourth costs more than it gains.
 EXACT_DECIMALS = 11  # For the one angle that holds a second moment at zero.
 TORUS = (-3 * math.pi / 4, -math.pi)  # Where α and β begin. The length-6 family has its kink at this α.
 
@@ -33,9 +34,15 @@ class Space:
         """Whether a grid can cover it."""
         return self.length <= 6
 
+    @cached_property
+    def decimals(self) -> int:
+        """More than usual if a narrow window needs them to hold a hundred values."""
+        narrowest = min((high - low for low, high in filter(None, self.window)), default=1)
+        return max(DECIMALS, math.ceil(-math.log10(max(narrowest, 1e-4))) + 2)
+
     def spec(self, point: np.ndarray) -> str | None:
         """The filter at a point, once that is moved into the window and onto the constraint. None if it cannot be."""
-        point = self._confined(point).round(DECIMALS)
+        point = self._confined(point).round(self.decimals)
         if self.moments == 2:
             moved = self._with_two_moments(point)
             if moved is None or not self.contains(moved):
@@ -58,7 +65,7 @@ class Space:
 
     def curve(self, count: int) -> np.ndarray:
         """Up to `count` points with two vanishing moments, spread over the window. For 4 and 6 taps."""
-        points = two_moment_curve(16 * count) if self.length == 6 else np.array([[5.0], [13.0]]) * math.pi / 12
+        points = two_moment_curve(8192) if self.length == 6 else np.array([[5.0], [13.0]]) * math.pi / 12
         points = points[[self.contains(point) for point in points]]
         return points[:: max(1, math.ceil(len(points) / count))]
 
@@ -80,10 +87,9 @@ class Space:
         angles = []
         for angle, start, span in zip(point, TORUS, self.window, strict=False):
             low, high = span or (start, start + math.tau)
-            if not low <= angle <= high:
-                middle = (low + high) / 2
-                angle = min(max(middle + math.remainder(angle - middle, math.tau), low), high)
-            angles.append(angle)
+            middle, unit = (low + high) / 2, 10**self.decimals
+            low, high = math.ceil(round(low * unit, 3)), math.floor(round(high * unit, 3))  # Rounding stays inside.
+            angles.append(min(max(middle + math.remainder(angle - middle, math.tau), low / unit), high / unit))
         return np.array(angles)
 
     def _with_two_moments(self, point: np.ndarray) -> np.ndarray | None:
@@ -93,7 +99,7 @@ class Space:
             if abs(gap) < 1e-6:
                 break
             point = point - gap * slope / max(slope @ slope, 1e-9)
-        point, free = self._confined(point).round(DECIMALS), np.abs(slope).argmax()
+        point, free = self._confined(point).round(self.decimals), np.abs(slope).argmax()
         for _ in range(6):
             gap, slope = self._moment_and_slope(point)
             if abs(gap) < 1e-13:

@@ -8,14 +8,15 @@ from itertools import islice, product
 
 import numpy as np
 
+from wcomp.errors import UsageError
 from wcomp.filters.filter import Filter
 from wcomp.studies.search.optimise import Schedule, climb, cost
 from wcomp.studies.search.records import Scan
 from wcomp.studies.search.space import Space, classics, point_of
 
-SCAN_SCHEDULE = ((4, 5), (2, 10))
-RUNG_SCHEDULE = ((6, 12), (2, 20))  # For each length on the way to the one that was asked for.
-FINAL_SCHEDULE = ((10, 20), (4, 30), (2, 60))
+SCAN_SCHEDULE = ((3, 4), (1, 15))
+RUNG_SCHEDULE = ((4, 8), (1, 15))  # For each length on the way to the one that was asked for.
+FINAL_SCHEDULE = ((6, 12), (3, 20), (1, 50))
 RUNG_GRID = 16  # Of the length-6 search with which a longer one begins.
 LATTICE_STEP = 0.02
 ZOOM = 0.45  # Half the width of the window around the winner, or around `near`.
@@ -44,10 +45,9 @@ class Explorer:
         for space in self._ladder():
             if space.scannable:
                 self._scan(space)
-                known = ["haar", "d4", "d6", "h6"] if self.refine else []
-            else:
-                known = [spec for length in range(space.length - 4, space.length + 1, 2) for spec in classics(length)]
-            self._visit(space, space.starts([self.near] if self.near and not space.scannable else known + shorter))
+            self._visit(space, space.starts(self._known(space) + shorter))
+            if not self.scores[space.length]:
+                raise UsageError("the search finds no filter with two vanishing moments there; widen or move it")
             if self.refine:
                 starts = [point_of(spec) for spec in self.leaders(self._schedule(space)[0][0], space.length)]
                 step = np.ptp(space.axes(2), axis=1).max() / self.grid if space.scannable else LATTICE_STEP
@@ -85,6 +85,16 @@ class Explorer:
         if self.space.scannable or self.near:
             return [self.space]
         return [replace(self.space, length=length) for length in range(6, self.space.length + 1, 2)]
+
+    def _known(self, space: Space) -> list[str]:
+        """The named filters to start from."""
+        if space.scannable and not self.refine:
+            return []
+        if self.near:
+            return [self.near]
+        if space.scannable:
+            return ["haar", "d4", "d6", "h6"]
+        return [spec for length in range(space.length - 4, space.length + 1, 2) for spec in classics(length)]
 
     def _schedule(self, space: Space) -> Schedule:
         if space.scannable:
