@@ -58,6 +58,12 @@ def test_an_error_on_a_worker_keeps_its_type(cluster):
         wcomp.search(IMAGES, ratios=[1000], scheduler=cluster.scheduler_address)
 
 
+def test_a_worker_with_another_release_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(wcomp, "__version__", "0.0")
+    with pytest.raises(wcomp.WcompError, match=r"but this is 0\.0"):
+        wcomp.search(IMAGES, scheduler=cluster.scheduler_address)
+
+
 def test_a_search_survives_a_killed_worker(cluster, alone):
     victims = [next(iter(cluster.workers.values())).pid]
 

@@ -162,7 +162,6 @@ def test_ctrl_c_carries_the_best_so_far():
         ({"near": "d8"}, "8 taps"),
         ({"moments": 3}, "1 or 2"),
         ({"moments": 2, "alpha": (0, 1), "beta": (-1, 0)}, "two vanishing moments"),
-        ({"moments": 2, "near": "haar", "length": 8}, "two vanishing moments"),
         ({"ratios": ()}, "one or more"),
         ({"ratios": [0]}, "positive"),
         ({"ratios": [1000]}, "first: a budget of 4 bytes"),

@@ -7,6 +7,7 @@ import numpy as np
 
 from wcomp.filters.filter import Filter
 from wcomp.report.figures import COLOURS, new_figure
+from wcomp.report.tables import printable
 from wcomp.studies.search.records import Evaluation, SearchResult
 from wcomp.studies.search.space import TORUS, Space, two_moment_curve
 from wcomp.studies.search.strategy import ZOOM
@@ -114,7 +115,7 @@ def _line(result: SearchResult) -> "Figure":
         place = {"xycoords": axes.get_xaxis_transform(), "xytext": (2, 0), "textcoords": "offset points"}
         axes.annotate(LANDMARKS[spec][0], (alpha, 0.16 - 0.06 * row), fontsize=8, **place)
     (best,) = _position(result.best.filter, limits)
-    axes.plot(best, np.interp(best, alphas, scores), label=f"best: α = {best:.4f}", **STAR)
+    axes.plot(best, np.interp(best, alphas, scores), label=f"best: α = {best:.3f}".replace("-", "−"), **STAR)
     axes.set(xlim=limits[0], xlabel="α", ylabel=_score_label(result))
     axes.set_title("Filters of length 4", fontsize=10)
     _legend(figure, axes)
@@ -147,7 +148,7 @@ def _climb(result: SearchResult) -> "Figure":
     ratios, table = np.array(result.settings.ratios)[order], np.array(result.best.gains)[:, order]
     few = len(table) < len(COLOURS)
     for name, row in zip(result.ranking.images, table, strict=True):
-        style = {"label": " " + name[-20:].replace("$", r"\$"), "marker": "."} if few else {"color": "0.7"}
+        style = {"label": " " + printable(name)[-20:].replace("$", r"\$"), "marker": "."} if few else {"color": "0.7"}
         gains.plot(ratios, row, linewidth=0.9, **style)
     gains.plot(ratios, table.mean(axis=0), "o-", color="black", markersize=4, label=" mean")
     gains.axhline(0, color="black", linewidth=0.6)
@@ -165,11 +166,12 @@ def _mark(axes: Any, result: SearchResult, limits: list[Any], labelled: list[str
     from matplotlib.patheffects import withStroke
 
     halo = [withStroke(linewidth=2, foreground="white", alpha=0.8)]
-    for spec, (name, (across, up)) in LANDMARKS.items():
+    for spec, (name, offset) in LANDMARKS.items():
         for backwards in (False, True):
             point = _position(spec, limits, backwards)
             axes.plot(*point, label="standard filters" if spec == "haar" and not backwards else None, **DOT)
             if spec in labelled:
+                across, up = np.negative(offset) if backwards else offset
                 align = "center" if across == 0 else "left" if across > 0 else "right"
                 place = {"xytext": (across, up), "textcoords": "offset points", "ha": align, "va": "center"}
                 axes.annotate(name + "′" * backwards, point, fontsize=8, path_effects=halo, **place)
@@ -177,7 +179,7 @@ def _mark(axes: Any, result: SearchResult, limits: list[Any], labelled: list[str
         points = np.array([_position(each.candidates[0].filter, limits) for each in result.per_image])
         axes.plot(*points.T, label="best for one image", **CROSS)
     alpha, beta = point = _position(result.best.filter, limits)
-    axes.plot(*point, label=f"best: α = {alpha:.4f}, β = {beta:.4f}", **STAR)
+    axes.plot(*point, label=f"best: α = {alpha:.3f}, β = {beta:.3f}".replace("-", "−"), **STAR)
 
 
 def _position(spec: str, limits: list[Any], backwards: bool = False) -> np.ndarray:

@@ -9,7 +9,7 @@ from tabulate import tabulate
 from wcomp.codec.scheme import Scheme
 from wcomp.codec.target import DEFAULT_RATIO
 from wcomp.report.csv import csv_text
-from wcomp.report.tables import terminal_text
+from wcomp.report.tables import printable
 from wcomp.studies.search.records import Candidate, Ranking, SearchResult, Settings
 
 ANGLE_NAMES = ("α", "β", "γ", "θ", "δ")
@@ -29,7 +29,7 @@ def search_text(result: SearchResult, image: str) -> str:
     if result.holdout:
         parts += [f"On {_count(result.holdout)} held out:", _ranking_table(result.holdout)]
     if result.per_image:
-        rows = [[terminal_text(each.images[0]), *_row(each.candidates[0])] for each in result.per_image]
+        rows = [[printable(each.images[0]), *_row(each.candidates[0])] for each in result.per_image]
         parts += ["The best for each image:", _table(["image"], rows)]
     verdict = [f"{'Best' if result.complete else 'Best so far'}: {best.filter}", _verdict(best, settings)]
     if best.angles and not best.filter.startswith("angles:"):

@@ -4,6 +4,7 @@ The shared data travels as a worker plugin. The scheduler hands that to each wor
 or replaces a dead one, so tasks carry only their own arguments and any worker can redo any task.
 """
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -15,6 +16,7 @@ from typing import Any
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from distributed.client import ClosedClientError
 
+import wcomp
 from wcomp.errors import UsageError, WcompError
 from wcomp.studies.workers import TASKS_PER_THREAD, Result, Task, in_order
 
@@ -25,10 +27,15 @@ PREFIX = "wcomp-"
 
 logger = logging.getLogger("wcomp")
 
+# Closing a client that is trying to reconnect makes Dask log a long traceback, where our own error says it all.
+logging.getLogger("distributed.client").addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+)
+
 
 class Shared(WorkerPlugin):
     def __init__(self, value: Any) -> None:
-        self.value = value
+        self.value, self.version = value, wcomp.__version__
 
 
 class Cluster:
@@ -66,6 +73,8 @@ class _Batch:
 
     def __call__(self) -> tuple[list[Any], float]:
         plugin: Any = get_worker().plugins[self.plugin]
+        if plugin.version != wcomp.__version__:  # Its results could differ.
+            raise WcompError(f"a worker has wcomp {wcomp.__version__}, but this is {plugin.version}; install the same")
         start = time.perf_counter()
         results = [self.function(plugin.value, task) for task in self.tasks]
         return results, time.perf_counter() - start

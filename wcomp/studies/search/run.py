@@ -20,7 +20,7 @@ from wcomp.studies.search.strategy import Explorer, distinct
 from wcomp.studies.search.trials import Coding, Trials
 from wcomp.studies.workers import workers
 
-FINALISTS = 5  # Each of another basin.
+FINALISTS = 5  # That differ clearly.
 CONTENDERS = 10  # The best by estimate are so close that real files may put them in another order.
 
 logger = logging.getLogger("wcomp")
@@ -152,7 +152,7 @@ def _finalists(explorer: Explorer) -> list[str]:
 
 
 def _winners(judge: Judge, finalists: list[str], images: Sequence[int]) -> list[str]:
-    """The best of each basin, in the order that real files give."""
+    """The finalists in the order that real files give, without near twins."""
     measured = judge.best_first(judge.measure(finalists, images))
     return list(distinct(candidate.filter for candidate in measured))[:FINALISTS]
 

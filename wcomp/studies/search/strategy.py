@@ -20,7 +20,7 @@ FINAL_SCHEDULE = ((6, 12), (3, 20), (1, 50))
 RUNG_GRID = 16  # Of the length-6 search with which a longer one begins.
 LATTICE_STEP = 0.02
 ZOOM = 0.45  # Half the width of the window around the winner, or around `near`.
-SAME_BASIN = 0.15  # A distance between taps.
+APART = 0.15  # Filters whose taps are closer than this count as one.
 CHUNK = 4096  # A large grid is scored in parts.
 
 
@@ -72,7 +72,7 @@ class Explorer:
         return sorted(scores, key=lambda spec: (-scores[spec], len(spec), spec))
 
     def leaders(self, count: int, length: int | None = None) -> list[str]:
-        """The best filter of each of the best basins."""
+        """The best filters that differ clearly, and so may lie in different basins."""
         return list(islice(distinct(self.ranked(length)), count))
 
     def best_so_far(self) -> str | None:
@@ -141,6 +141,6 @@ def distinct(specs: Iterable[str]) -> Iterable[str]:
     kept: list[np.ndarray] = []
     for spec in specs:
         taps = Filter.parse(spec).taps
-        if all(np.linalg.norm(taps - other) > SAME_BASIN for other in kept):
+        if all(np.linalg.norm(taps - other) > APART for other in kept):
             kept.append(taps)
             yield spec
