@@ -17,6 +17,7 @@ from wcomp.codec.rate import shortest_prefix
 from wcomp.codec.samples import as_pixels, describe, unit_of, with_centres, with_grid, working_bits
 from wcomp.codec.scheme import Scheme
 from wcomp.codec.target import Target
+from wcomp.coders.significant import energy_recovered
 from wcomp.errors import UsageError
 from wcomp.limits import enough_memory
 
@@ -24,7 +25,7 @@ from wcomp.limits import enough_memory
 def encode(pixels: np.ndarray, scheme: Scheme, target: Target, peak: float | None = None) -> bytes:
     pixels = as_pixels(pixels)
     with enough_memory(pixels.shape[0], pixels.shape[1]):
-        encoding = _Encoding(pixels, scheme, peak, target.lossless)
+        encoding = Encoding(pixels, scheme, peak, target.lossless)
         if target.psnr is None:
             return encoding.file(target.budget(pixels.shape, pixels.itemsize))
 
@@ -37,23 +38,23 @@ def encode(pixels: np.ndarray, scheme: Scheme, target: Target, peak: float | Non
 def estimate_psnr(pixels: np.ndarray, scheme: Scheme, sizes: Sequence[int], peak: float | None = None) -> list[float]:
     """The PSNR of files of these sizes, from the coefficients' errors in one coding pass. It steers a search.
 
-    It knows nothing of clipping, rounding or restoration, so it is no result to report.
+    It knows nothing of clipping, rounding or a decoder's corrections, so it is no result to report.
     """
-    encoding = _Encoding(as_pixels(pixels), scheme, peak, lossless=False)
-    pipeline, integers = encoding.pipeline, encoding.integers
+    encoding = Encoding(as_pixels(pixels), scheme, peak)
+    pipeline, integers, layout = encoding.pipeline, encoding.integers, encoding.layout
     limits = [min(encoding.room(size), encoding.ample) for size in sizes]
-    _, found, _ = pipeline.coder.encode(integers, pipeline.quantiser.layout, max(limits), history=True)
+    _, found, _ = pipeline.coder.encode(integers, layout, max(limits), history=True)
     samples = pipeline.header.samples
     step = finest_step(working_bits(samples), pipeline.header.levels) * unit_of(samples) / peak_of(samples)
-    energy = pipeline.quantiser.energy(integers)
-    errors = (energy - pipeline.quantiser.energy_recovered(found.after(size), pipeline.coder.points) for size in limits)
+    energy = np.einsum("i,i", integers, integers, dtype=np.float64)
+    errors = (energy - energy_recovered(found.after(size), layout) for size in limits)
     return [-10 * math.log10(max(error / integers.size, 1 / 12) * step**2) for error in errors]
 
 
-class _Encoding:
+class Encoding:
     """An image that is transformed once, and can then be coded to any length."""
 
-    def __init__(self, pixels: np.ndarray, scheme: Scheme, peak: float | None, lossless: bool) -> None:
+    def __init__(self, pixels: np.ndarray, scheme: Scheme, peak: float | None = None, lossless: bool = False) -> None:
         samples = describe(pixels, peak)
         if samples.peak is not None and pixels.max() > samples.high:
             raise UsageError(f"the peak {peak:g} is below the largest sample, {pixels.max()}")
@@ -64,7 +65,7 @@ class _Encoding:
         recipe, levels = headers.stored(scheme.filter.recipe), scheme.levels_for(pixels.shape)
         header = headers.Header(pixels.shape, samples, recipe, scheme.coder, scheme.boundary, levels, bool(lossless))
         self.pixels, self.header, self.pipeline = pixels, headers.pack(header), Pipeline(header)
-        self.integers = self.pipeline.analyse(pixels)
+        self.integers, self.layout = self.pipeline.analyse(pixels), self.pipeline.quantiser.layout
         self.ample = pixels.size * (working_bits(samples) + 8) // 8 + 256  # Enough bytes even for noise.
 
     def room(self, budget: int) -> int:
@@ -76,8 +77,8 @@ class _Encoding:
         room = math.inf if budget is None else self.room(budget)
         while True:
             limit = int(min(room, self.ample))
-            stream, found, whole = self.pipeline.coder.encode(self.integers, self.pipeline.quantiser.layout, limit)
+            stream, found, whole = self.pipeline.coder.encode(self.integers, self.layout, limit)
             if whole or limit == room:
-                patch = make_patch(self.pixels, self.pipeline.synthesise(found)) if whole else None
+                patch = make_patch(self.pixels, self.pipeline.synthesise(found.values(self.layout))) if whole else None
                 return frame(self.header, stream, patch)[:budget]
             self.ample *= 2

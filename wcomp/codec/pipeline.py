@@ -7,7 +7,6 @@ from wcomp.codec.header import Header
 from wcomp.codec.quantiser import Quantiser
 from wcomp.codec.samples import from_working, strips, to_working
 from wcomp.coders.coder import CODERS
-from wcomp.coders.significant import Significant
 from wcomp.filters.filter import Filter
 from wcomp.transform import reversible
 from wcomp.transform.boundaries import check_boundary, check_levels
@@ -43,10 +42,10 @@ class Pipeline:
                 self.transform.forward(plane, out)
         return self.quantiser.quantise(bands)
 
-    def synthesise(self, found: Significant) -> np.ndarray:
-        """A coder's list of significant coefficients to pixels."""
+    def synthesise(self, values: np.ndarray) -> np.ndarray:
+        """A coder's estimates of the integers to pixels. This overwrites them."""
         exact = self.header.reversible
-        bands = self.quantiser.dequantise(found, self.coder.points).reshape(self._shape)
+        bands = self.quantiser.dequantise(values).reshape(self._shape)
         planes = np.empty(self._shape, np.int32 if exact else np.float32)
         for plane, source in zip(planes, bands, strict=True):
             if exact:

@@ -10,18 +10,17 @@ from wcomp.codec.header import Header
 from wcomp.codec.samples import working_bits
 from wcomp.coders.coder import MAX_PLANES
 from wcomp.coders.layout import HH, HL, LH, LL, Layout, make_layout
-from wcomp.coders.significant import Significant, lowest_known_plane
 from wcomp.filters.filter import Filter
-from wcomp.jit.kernel import inline, kernel
-from wcomp.transform.stencil import high_pass
+from wcomp.jit.kernel import kernel
+from wcomp.filters.taps import high_pass
 
-LARGEST = 2.0**MAX_PLANES - 128  # The largest float32 that fits.
+LARGEST = np.float32(2**MAX_PLANES - 128)  # The largest float32 that fits.
+NUDGE = np.float32(1 / 64)  # Haar coefficients often equal a threshold, and rounding error must not put them below it.
 
 
 class Quantiser(NamedTuple):
     layout: Layout
     steps: np.ndarray  # For each band, the coefficient that the integer 1 stands for.
-    exact: bool  # The coefficients are whole numbers, so no fraction is lost below a band's floor.
 
     @classmethod
     def of(cls, header: Header, wavelet: Filter) -> "Quantiser":
@@ -38,17 +37,10 @@ class Quantiser(NamedTuple):
         _quantise(self, flat, flat.view(np.int32), np.empty(self.layout.stride, np.int32))
         return flat.view(np.int32)
 
-    def dequantise(self, found: Significant, points: tuple[float, float]) -> np.ndarray:
-        coefficients = np.zeros(self.layout.size, np.float32)
-        _dequantise(self, found, points, coefficients)
-        return coefficients
-
-    def energy(self, integers: np.ndarray) -> float:
-        return float(np.einsum("i,i", integers, integers, dtype=np.float64))
-
-    def energy_recovered(self, found: Significant, points: tuple[float, float]) -> float:
-        """By how much an encoder's list lowers the squared error of the integers."""
-        return _energy_recovered(self, found, points)
+    def dequantise(self, values: np.ndarray) -> np.ndarray:
+        """Scale flat float32 estimates of the integers, in place."""
+        _dequantise(self, values)
+        return values
 
 
 def finest_step(bits: int, levels: int) -> float:
@@ -70,7 +62,7 @@ def _lossy(shape: tuple[int, int, int], levels: int, bits: int, wavelet: Filter)
         for number, (level, orientation) in enumerate(layout.bands[["level", "orientation"]].tolist()):
             for size, high in ((shape[1], orientation & LH), (shape[2], orientation & HL)):
                 steps[number] /= norms[min(level, (size - 1).bit_length())][bool(high)]
-    return Quantiser(layout, steps.astype(np.float32), exact=False)
+    return Quantiser(layout, steps.astype(np.float32))
 
 
 def _reversible(shape: tuple[int, int, int], levels: int, bits: int) -> Quantiser:
@@ -80,7 +72,7 @@ def _reversible(shape: tuple[int, int, int], levels: int, bits: int) -> Quantise
         return min(weight + (shape[0] >= 3 and channel in (0, 3)), MAX_PLANES - 6 - bits)
 
     layout = make_layout(shape, levels, floor)
-    return Quantiser(layout, np.ldexp(np.float32(1), -layout.bands["floor"]), exact=True)
+    return Quantiser(layout, np.ldexp(np.float32(1), -layout.bands["floor"]))
 
 
 def _synthesis_norms(wavelet: Filter, levels: int) -> list[tuple[float, float]]:
@@ -102,34 +94,16 @@ def _quantise(quantiser: Quantiser, coefficients: np.ndarray, out: np.ndarray, l
             source, target = coefficients[start : start + band.width], out[start:]
             # Going through `line` keeps both loops vectorised, although source and target are the same memory.
             for x in range(len(source)):
-                line[x] = min(max(source[x] * scale, np.float32(-LARGEST)), np.float32(LARGEST))
+                line[x] = math.copysign(min(abs(source[x]) * scale + NUDGE, LARGEST), source[x])
             for x in range(len(source)):
                 target[x] = line[x]
 
 
-@inline
-def _magnitude(quantiser: Quantiser, found: Significant, index: int, points: tuple[float, float]) -> float:
-    entry, plane = found.entries[index], lowest_known_plane(found, index)
-    known = abs(entry.value) >> plane
-    width = 1 << plane
-    if quantiser.exact:
-        width = max(width - (1 << quantiser.layout.bands[entry.band].floor), 0)
-    return (known << plane) + width * (points[0] if known == 1 else points[1])
-
-
 @kernel
-def _dequantise(quantiser: Quantiser, found: Significant, points: tuple[float, float], out: np.ndarray) -> None:
-    for index in range(found.progress.count):
-        entry = found.entries[index]
-        magnitude = np.float32(_magnitude(quantiser, found, index, points)) * quantiser.steps[entry.band]
-        out[entry.position] = math.copysign(magnitude, entry.value)
-
-
-@kernel
-def _energy_recovered(quantiser: Quantiser, found: Significant, points: tuple[float, float]) -> float:
-    total = 0.0
-    for index in range(found.progress.count):
-        true = abs(found.entries[index].value)
-        error = true + 0.5 - _magnitude(quantiser, found, index, points)
-        total += float(true) * true - error * error
-    return total
+def _dequantise(quantiser: Quantiser, values: np.ndarray) -> None:
+    for number in range(len(quantiser.steps)):
+        band, step = quantiser.layout.bands[number], quantiser.steps[number]
+        for y in range(band.height):
+            row = values[band.start + y * quantiser.layout.stride :]
+            for x in range(band.width):
+                row[x] *= step

@@ -8,7 +8,7 @@ from wcomp.errors import UsageError
 from wcomp.filters.filter import Filter
 from wcomp.transform.boundaries import check_boundary, check_levels, low_size, max_levels
 
-COARSEST_SIDE = 12  # Further levels gain nothing once the low band is this small.
+COARSEST_SIDE = 8  # Further levels gain nothing once the low band is this small.
 
 
 @dataclass(frozen=True)

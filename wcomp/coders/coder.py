@@ -1,7 +1,8 @@
 """The table of coders, and the two calls that run any of them.
 
 A coder is a module with `run(coefficients, layout, planes, stream, found)`, which serves both directions: a decoder
-gets an empty array of coefficients.
+gets an empty array of coefficients. Values decode to the middles of their intervals. A decoder that knows better
+returns an array of corrections, but only for a stream that is cut short.
 """
 
 from dataclasses import dataclass
@@ -21,8 +22,6 @@ MAX_PLANES = 31
 class Coder:
     module: str
     raw: bool = False  # Raw bits instead of the range coder.
-    points: tuple[float, float] = (0.5, 0.5)  # Where in its interval a value decodes, before and after refinement.
-    restored: bool = False  # Whether decoders go on to estimate what the stream left out.
 
     def encode(
         self, coefficients: np.ndarray, layout: Layout, limit: int, history: bool = False
@@ -35,18 +34,18 @@ class Coder:
         data = bytes([planes]) + (stream.written() if planes else b"")
         return data[:limit], found, len(data) <= limit and not stream.state["stopped"]
 
-    def decode(self, data: bytes, layout: Layout) -> Significant:
-        """What any prefix of a stream determines."""
+    def decode(self, data: bytes, layout: Layout) -> np.ndarray:
+        """The best flat float32 estimate of the coefficients from any prefix of a stream."""
         planes = data[0] if data else 0
         if planes > MAX_PLANES:
             raise FormatError(f"the stream is damaged: it claims {planes} bit planes")
-        found = Significant.empty(layout.size)
-        import_module(self.module).run(np.empty(0, np.int32), layout, planes, Stream.reader(data[1:], self.raw), found)
-        return found
+        found, stream = Significant.empty(layout.size), Stream.reader(data[1:], self.raw)
+        corrections = import_module(self.module).run(np.empty(0, np.int32), layout, planes, stream, found)
+        return found.values(layout, corrections)
 
 
 CODERS = {
     "ezw": Coder("wcomp.coders.ezw"),
     "spiht": Coder("wcomp.coders.spiht", raw=True),
-    "context": Coder("wcomp.coders.context.passes", points=(0.42, 0.47), restored=True),
+    "context": Coder("wcomp.coders.context.passes"),
 }

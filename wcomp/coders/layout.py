@@ -29,12 +29,13 @@ class Layout(NamedTuple):
     bands: np.ndarray
     stride: int
     size: int
+    whole: bool  # The integers are the coefficients themselves, not rounded from finer values.
 
 
 def make_layout(
-    shape: tuple[int, int, int], levels: int, floor: Callable[[int, int, int], int] = lambda *band: 0
+    shape: tuple[int, int, int], levels: int, floor: Callable[[int, int, int], int] | None = None
 ) -> Layout:
-    """`floor` takes a band's channel, level and orientation."""
+    """`floor` takes a band's channel, level and orientation. It is for coefficients that are whole numbers."""
     channels, height, width = shape
     keys = [(channel, levels, LL) for channel in range(channels)]
     keys += [(c, level, o) for level in range(levels, 0, -1) for c in range(channels) for o in (HL, LH, HH)]
@@ -56,5 +57,5 @@ def make_layout(
         child = index.get((channel, level, HL) if orientation == LL else (channel, level - 1, orientation), -1)
         children = 0 if child < 0 or not tall * wide else 3 if orientation == LL else 1
         start = (channel * height + top) * width + left
-        rows.append((start, tall, wide, *key, parent, child, children, floor(*key)))
-    return Layout(np.array(rows, BAND), width, channels * height * width)
+        rows.append((start, tall, wide, *key, parent, child, children, floor(*key) if floor else 0))
+    return Layout(np.array(rows, BAND), width, channels * height * width, whole=floor is not None)

@@ -1,12 +1,14 @@
 """The list of significant coefficients, which is all that a coder has to tell. Every coder keeps one."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from wcomp.coders.layout import Layout
 from wcomp.coders.stream import Stream, bytes_used
 from wcomp.jit.bits import bit_length
-from wcomp.jit.kernel import inline
+from wcomp.jit.kernel import inline, kernel
 
 # An encoder's `value` is the whole coefficient, and a decoder's is the bits received so far.
 COEFFICIENT = np.dtype([("position", "u4"), ("value", "i4"), ("band", "u1")], align=True)
@@ -16,7 +18,6 @@ PROGRESS = np.dtype(
         ("count", "i8"),
         ("plane", "i8"),  # The first `refined` entries are known down to this bit plane, and the rest to the one above.
         ("refined", "i8"),
-        ("threshold", "f8"),  # About the largest magnitude that is still missing.
     ]
 )
 HISTORY_BYTES = 8
@@ -31,6 +32,11 @@ class Significant(NamedTuple):
     def empty(cls, capacity: int, history_bytes: int = 0) -> "Significant":
         history = np.zeros(history_bytes // HISTORY_BYTES, PROGRESS)
         return cls(np.empty(capacity, COEFFICIENT), np.zeros(1, PROGRESS)[0], history)
+
+    def values(self, layout: Layout, corrections: np.ndarray | None = None) -> np.ndarray:
+        values = np.zeros(layout.size, np.float32) if corrections is None else corrections
+        _add_middles(self, layout, values)
+        return values
 
     def after(self, size: int) -> "Significant":
         """The list as a decoder would have it after about `size` bytes, from the history."""
@@ -72,6 +78,26 @@ def refine(found: Significant, stream: Stream, entry: Any, bit: int) -> None:
 
 
 @inline
-def lowest_known_plane(found: Significant, index: int) -> int:
-    progress = found.progress
-    return min(progress.plane + (index >= progress.refined), bit_length(abs(found.entries[index].value)) - 1)
+def interval(found: Significant, layout: Layout, index: int) -> tuple[int, int]:
+    """The start and width of the interval in which a decoder knows an entry's magnitude to lie."""
+    entry = found.entries[index]
+    plane = min(found.progress.plane + (index >= found.progress.refined), bit_length(abs(entry.value)) - 1)
+    width = max((1 << plane) - (1 << layout.bands[entry.band].floor), 0) if layout.whole else 1 << plane
+    return abs(entry.value) >> plane << plane, width
+
+
+@kernel
+def _add_middles(found: Significant, layout: Layout, values: np.ndarray) -> None:
+    for index in range(found.progress.count):
+        entry, (start, width) = found.entries[index], interval(found, layout, index)
+        values[entry.position] += np.float32(math.copysign(start + 0.5 * width, entry.value))
+
+
+@kernel
+def energy_recovered(found: Significant, layout: Layout) -> float:
+    """By how much the middles of an encoder's list lower the squared error."""
+    total = 0.0
+    for index in range(found.progress.count):
+        true, (start, width) = float(abs(found.entries[index].value)), interval(found, layout, index)
+        total += true * true - (true + 0.5 - start - 0.5 * width) ** 2
+    return total

@@ -64,6 +64,29 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def widen(typing: Any, vector: Any) -> Any:
+    """Signed integer lanes as int32."""
+    wide = Vector(types.int32, vector.lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sext(args[0], context.get_value_type(wide))
+
+    return wide(vector), generate
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of integer lanes, in their own type."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.vector.reduce.add.v{vector.lanes}i{vector.dtype.bitwidth}"
+        prototype = ir.FunctionType(args[0].type.element, [args[0].type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), args)
+
+    return vector.dtype(vector), generate
+
+
+@intrinsic
 def at_least(typing: Any, vector: Any, bound: Any) -> Any:
     """A mask whose bit k is set where lane k of a signed integer vector is at least `bound`."""
 

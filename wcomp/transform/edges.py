@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcomp.transform.algebra import complete_basis, eigenvectors, product
-from wcomp.transform.stencil import high_pass
+from wcomp.filters.taps import high_pass
 
 
 class Edge(NamedTuple):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcomp.filters.filter import Filter
+from wcomp.filters.taps import high_pass
 
 
 class Stencil(NamedTuple):
@@ -48,10 +49,6 @@ def filter_bank(wavelet: Filter, start: int = 0) -> tuple[Stencil, Stencil]:
         analysis = Stencil((offsets, offsets), (wavelet.taps, high_pass(wavelet.taps)))
         return analysis, analysis.transposed()
     return _centred(wavelet.dual, wavelet.taps), _centred(wavelet.taps, wavelet.dual).transposed()
-
-
-def high_pass(taps: np.ndarray) -> np.ndarray:
-    return taps[::-1] * (-1) ** np.arange(len(taps))
 
 
 def _centred(low: np.ndarray, partner: np.ndarray) -> Stencil:

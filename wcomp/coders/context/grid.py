@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcomp.coders.context.cell import COUNT_BITS
 from wcomp.coders.layout import HH, HL, LH, LL
 
 PAD = 2  # Cells between rows, and rows between bands: as far as any stamp reaches.
 STAMP_LANES = 8
 BLOCK = 64
+TILE_BITS = 5
+TILE = 1 << TILE_BITS
 SAME_LEVEL, FINER, COARSER = range(3)
 
 # Each kind of stamp: where its target band lies, and its side. It is centred on the source's place in that band.
@@ -22,6 +25,7 @@ STAMPS = {
     "luma": (SAME_LEVEL, 3),
     "chroma": (SAME_LEVEL, 3),
 }
+_TOUCHING = np.pad([[1, 1, 1], [1, 0, 1], [1, 1, 1]], 1)
 LEVEL_CLASSES = 3
 GROUPS = 2 * LEVEL_CLASSES * 2
 
@@ -34,6 +38,8 @@ PLACE = np.dtype(
         ("origin", "i8"),
         ("stride", "i8"),
         ("group", "i8"),
+        ("first_tile", "i8"),
+        ("tiles_across", "i8"),
         ("finer", "i8"),  # The bands at the next levels that stamps are placed in, or this one.
         ("coarser", "i8"),
         ("rows", "i8", 4),  # Its stamp rows of each reach lie between consecutive entries.
@@ -49,6 +55,7 @@ class Grid(NamedTuple):
     row_offsets: np.ndarray
     row_weights: np.ndarray
     size: int
+    tiles: int
 
 
 def is_chroma(bands: np.ndarray, band: np.void) -> bool:
@@ -85,6 +92,10 @@ def make_grid(bands: np.ndarray, stamps: dict[str, np.ndarray]) -> Grid:
         place["finer"] = place["coarser"] = number
         size = place["origin"] + (lows["height"].max() + PAD) * stride
 
+    places["tiles_across"] = -(-bands["width"] // TILE)
+    tiles = places["tiles_across"] * -(-bands["height"] // TILE)
+    places["first_tile"] = tiles.cumsum() - tiles
+
     rows: list[tuple[int, int, int, np.ndarray]] = []
     for number, (band, place) in enumerate(zip(bands, places, strict=True)):
         related = dict(sources(bands, band))
@@ -94,7 +105,7 @@ def make_grid(bands: np.ndarray, stamps: dict[str, np.ndarray]) -> Grid:
             if reach != SAME_LEVEL:
                 places[source]["finer" if reach == FINER else "coarser"] = number
             corner = place["origin"] - (side - 1) // 2 * (place["stride"] + 1)
-            stamp = stamps[kind][place["group"]]
+            stamp = (stamps[kind][place["group"]] << COUNT_BITS) + (_TOUCHING if kind == "own" else 0)
             for y, weights in enumerate(stamp.T if band["orientation"] == LH else stamp):
                 if weights.any():
                     rows.append((source, reach, corner + y * place["stride"], weights))
@@ -105,7 +116,9 @@ def make_grid(bands: np.ndarray, stamps: dict[str, np.ndarray]) -> Grid:
     row_weights = np.zeros((len(rows), STAMP_LANES), np.int16)
     for lanes, (*_, weights) in zip(row_weights, rows, strict=True):
         lanes[: len(weights)] = weights
-    return Grid(places, np.array([row[2] for row in rows], np.int64), row_weights.ravel(), int(size) + BLOCK)
+    return Grid(
+        places, np.array([row[2] for row in rows], np.int64), row_weights.ravel(), int(size) + BLOCK, int(tiles.sum())
+    )
 
 
 def _sign_offsets(places: np.ndarray, number: int, orientation: int, related: dict[str, int]) -> np.ndarray:
