@@ -38,6 +38,7 @@ STATE = np.dtype(
 PROBABILITY_BITS = 24
 MEMORY = 511  # An adaptive probability moves by 1/n, and never by less than 1 / (MEMORY + 1).
 ADAPTIVE = np.dtype([("one", "i4"), ("seen", "i4")])
+_RECIPROCALS = (1 << 20) // np.arange(256).clip(min=1)
 _RATES = (1 << 16) // np.arange(1, MEMORY + 2)
 
 
@@ -121,7 +122,7 @@ def code_counted(stream: Stream, counts: np.ndarray, symbol: int) -> int:
     state = stream.state
     first, second, third = counts[0], counts[0] + counts[1], counts[0] + counts[1] + counts[2]
     total = third + counts[3]
-    unit = np.int64(np.uint64(state.range) // np.uint64(total))
+    unit = (state.range >> 20) * _RECIPROCALS[np.uint8(total)]
     if not state.encoding:
         code = min(-state.low, unit * total - 1)
         symbol = (code >= unit * first) + (code >= unit * second) + (code >= unit * third)

@@ -1,7 +1,7 @@
 """What a level does at the two ends of a signal.
 
-A boundary gives, for each level, the analysis and synthesis matrices on a short model signal. Only the ends of those
-matrices matter, so a model has the parity of the real signal but is no longer than a few filters.
+A boundary gives, for each level, the analysis or synthesis matrix on a short model signal. Only the ends of that
+matrix matter, so a model has the parity of the real signal but is no longer than a few filters.
 """
 
 import math
@@ -16,42 +16,36 @@ from wcomp.filters.filter import Filter
 from wcomp.limits import MAX_LEVELS
 from wcomp.transform.stencil import Level, filter_bank
 
-Matrices = list[tuple[Level, Level]]
 
-
-def periodic(wavelet: Filter, sizes: Sequence[int]) -> Matrices:
+def periodic(wavelet: Filter, sizes: Sequence[int], forward: bool) -> list[Level]:
     """The signal wraps around. The last sample of an odd signal joins the low band, scaled like the rest of it."""
-    analysis, synthesis = filter_bank(wavelet)
+    stencil = filter_bank(wavelet, forward)
 
     @cache
-    def level(size: int) -> tuple[Level, Level]:
+    def level(size: int) -> Level:
         even = size - size % 2
-        forward, backward = math.sqrt(2) * np.eye(size), math.sqrt(0.5) * np.eye(size)
-        forward[:even, :even] = analysis.matrix(even, lambda index: index % even)
-        backward[:even, :even] = synthesis.matrix(even, lambda index: index % even)
-        return Level(analysis, forward), Level(synthesis, backward)
+        matrix = math.sqrt(2 if forward else 0.5) * np.eye(size)
+        matrix[:even, :even] = stencil.matrix(even, lambda index: index % even)
+        return Level(stencil, matrix)
 
     return [level(size) for size in sizes]
 
 
-def symmetric(wavelet: Filter, sizes: Sequence[int]) -> Matrices:
+def symmetric(wavelet: Filter, sizes: Sequence[int], forward: bool) -> list[Level]:
     """The signal is mirrored about its first and last samples."""
-    analysis, synthesis = filter_bank(wavelet)
+    stencil = filter_bank(wavelet, forward)
 
-    def level(size: int) -> tuple[Level, Level]:
-        def mirror(index: np.ndarray) -> np.ndarray:
-            return size - 1 - abs(index % (2 * size - 2) - (size - 1))
-
-        return Level(analysis, analysis.matrix(size, mirror)), Level(synthesis, synthesis.matrix(size, mirror))
+    def level(size: int) -> Level:
+        return Level(stencil, stencil.matrix(size, lambda index: size - 1 - abs(index % (2 * size - 2) - (size - 1))))
 
     return [level(size) for size in sizes]
 
 
-def interval(wavelet: Filter, sizes: Sequence[int]) -> Matrices:
+def interval(wavelet: Filter, sizes: Sequence[int], forward: bool) -> list[Level]:
     """Orthogonal edge filters replace the rows that would reach outside."""
     from wcomp.transform.edges import edge_rows  # Imported late: the rest of this module needs no numba.
 
-    analysis, synthesis = filter_bank(wavelet, start=1 - len(wavelet.taps) // 2)
+    analysis = filter_bank(wavelet, forward=True, start=1 - len(wavelet.taps) // 2)
     levels = []
     for size, (left, right) in zip(sizes, edge_rows(wavelet.taps, sizes), strict=True):
         matrix = analysis.matrix(size)
@@ -59,12 +53,12 @@ def interval(wavelet: Filter, sizes: Sequence[int]) -> Matrices:
             rows[: len(first)] = rows[-len(last) :] = 0
             rows[: len(first), : first.shape[1]] = first
             rows[-len(last) :, -last.shape[1] :] = last
-        levels.append((Level(analysis, matrix), Level(synthesis, matrix.T)))
+        levels.append(Level(analysis, matrix) if forward else Level(analysis.transposed(), matrix.T))
     return levels
 
 
 class Boundary(NamedTuple):
-    matrices: Callable[[Filter, Sequence[int]], Matrices]
+    matrices: Callable[[Filter, Sequence[int], bool], list[Level]]
     takes: Callable[[Filter], bool]
     needs: str
     shortest: Callable[[Filter], int] = lambda wavelet: 1

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from wcomp.errors import UsageError
 from wcomp.filters.filter import Filter
-from wcomp.transform.boundaries import check_boundary, check_levels, max_levels
+from wcomp.transform.boundaries import check_boundary, check_levels, low_size, max_levels
 from wcomp.transform.kernels import Plane, Scratch, analyse, synthesise
 from wcomp.transform.plan import Step, plan
 
@@ -28,7 +28,7 @@ def dwt2(image: ArrayLike, filter: str | Filter, levels: int | None = None, boun
 def idwt2(bands: ArrayLike, filter: str | Filter, levels: int | None = None, boundary: str = "periodic") -> np.ndarray:
     """Invert `dwt2`, given the same filter, levels and boundary."""
     plane, transform = _checked(bands, filter, levels, boundary)
-    return transform.inverse(plane.copy(), np.empty_like(plane))
+    return transform.inverse(plane, np.empty_like(plane))
 
 
 @dataclass(frozen=True)
@@ -49,26 +49,34 @@ class Transform:
         return out
 
     def inverse(self, bands: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """This overwrites the coarse corner of `bands`."""
         steps, scratch = self._prepare(bands, forward=False)
-        if not steps:
-            out[:] = bands
-        for level, (down, across) in reversed(list(enumerate(steps))):
-            low = out.reshape(-1)[: down.size * across.size].reshape(down.size, across.size)
-            synthesise(_plane(bands), _plane(low), down, across, scratch)
-            if level:
-                bands[: down.size, : across.size] = low
+        # Each level writes its picture into the top of the next one's left half, so `bands` is never changed.
+        lefts = [_aligned((down.size, low_size(across.size, 1)), bands.dtype) for down, across in steps]
+        targets = [out, *lefts]
+        height, width = (low_size(size, self.levels) for size in bands.shape)
+        targets[-1][:height] = bands[:height, :width]
+        for (down, across), left, target in reversed(list(zip(steps, lefts, targets, strict=False))):
+            height, width = low_size(down.size, 1), left.shape[1]
+            left[height:] = bands[height : down.size, :width]
+            synthesise(_plane(left), _plane(bands, width), _plane(target), down, across, scratch)
         return out
 
     def _prepare(self, plane: np.ndarray, forward: bool) -> tuple[list[tuple[Step, Step]], Scratch]:
         down, across = (plan(self.wavelet, self.boundary, n, self.levels, plane.dtype, forward) for n in plane.shape)
         terms = 6 * len(self.wavelet.dual) + 32  # A model signal, rounded up to whole vectors.
-        line, halves, edge, weights = np.empty((4, max(plane.shape[1], terms)), plane.dtype)
-        return list(zip(down, across, strict=True)), Scratch(line, halves, edge, np.empty(terms, np.int64), weights)
+        rows = _aligned((6, max(plane.shape[1], terms) + 15 & -16), plane.dtype)
+        scratch = Scratch(rows[:2], rows[2], rows[3], rows[4:], *np.empty((2, terms), np.int64))
+        return list(zip(down, across, strict=True)), scratch
 
 
-def _plane(array: np.ndarray) -> Plane:
-    return Plane(array.reshape(-1), array.shape[1])
+def _aligned(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
+    """An empty array that starts on a cache line."""
+    raw = np.empty(shape[0] * shape[1] * dtype.itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % 64)
+
+
+def _plane(array: np.ndarray, column: int = 0) -> Plane:
+    return Plane(array.reshape(-1)[column:], array.shape[1])
 
 
 def _checked(array: ArrayLike, spec: str | Filter, levels: int | None, boundary: str) -> tuple[np.ndarray, Transform]:

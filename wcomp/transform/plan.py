@@ -18,8 +18,7 @@ class Step(NamedTuple):
     size: int
     first: int  # Outputs 2i and 2i + 1 follow the stencil for first <= i < last.
     last: int
-    lengths: np.ndarray  # The stencil, a row for each of the two phases.
-    offsets: np.ndarray
+    start: int  # The stencil.
     weights: np.ndarray
     edge_inputs: np.ndarray
     edge_outputs: np.ndarray
@@ -31,23 +30,19 @@ def plan(wavelet: Filter, boundary: str, size: int, levels: int, dtype: np.dtype
     """The step of each level, finest first, for an axis of `size` samples."""
     sizes = [low_size(size, level) for level in range(levels)]
     models = [min(size, 6 * len(wavelet.dual) + size % 2) for size in sizes if size > 1]
-    chosen = [pair[not forward] for pair in BOUNDARIES[boundary].matrices(wavelet, models)]
-    chosen += [Level(filter_bank(wavelet)[0], np.eye(1))] * (levels - len(chosen))
+    chosen = BOUNDARIES[boundary].matrices(wavelet, models, forward)
+    chosen += [Level(filter_bank(wavelet, forward), np.eye(1))] * (levels - len(chosen))
     return [_step(level, size, dtype) for level, size in zip(chosen, sizes, strict=True)]
 
 
 def _step(level: Level, size: int, dtype: np.dtype) -> Step:
     stencil, matrix = level
     model = len(matrix)
-    lengths = np.array([len(offsets) for offsets in stencil.offsets])
-    offsets, weights = np.zeros((2, lengths.max()), np.int64), np.zeros((2, lengths.max()), dtype)
-    for phase, length in enumerate(lengths):
-        offsets[phase, :length], weights[phase, :length] = stencil.offsets[phase], stencil.weights[phase]
 
     # A pair of rows is interior if it is the stencil, whole, and so are all pairs between it and the middle.
-    starts = np.arange(0, model - 1, 2)
-    regular = (matrix == stencil.matrix(model)).all(axis=1)
-    regular = regular[starts] & regular[starts + 1] & (starts + offsets.min() >= 0) & (starts + offsets.max() < model)
+    starts = np.arange(0, model - 1, 2) + stencil.start
+    regular = (matrix == stencil.matrix(model))[: 2 * len(starts)].reshape(len(starts), 2 * model).all(axis=1)
+    regular &= (starts >= 0) & (starts + stencil.weights.shape[1] <= model)
     middle = len(starts) // 2
     first = middle - int(regular[:middle][::-1].cumprod().sum())
     last = middle + int(regular[middle:].cumprod().sum())
@@ -59,4 +54,5 @@ def _step(level: Level, size: int, dtype: np.dtype) -> Step:
 
     stretch = size - model  # The real signal is the model with more interior.
     inputs, outputs = (index + stretch * (index >= model // 2) for index in (inputs, outputs))
-    return Step(size, first, last + stretch // 2, lengths, offsets, weights, inputs, outputs, edge_weights.ravel())
+    weights = stencil.weights.astype(dtype)
+    return Step(size, first, last + stretch // 2, stencil.start, weights, inputs, outputs, edge_weights.ravel())

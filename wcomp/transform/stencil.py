@@ -13,26 +13,30 @@ from wcomp.filters.taps import high_pass
 
 
 class Stencil(NamedTuple):
-    """Output 2i + p is the sum over k of `weights[p][k]` times input `2i + offsets[p][k]`."""
+    """Output 2i + p is the sum over k of `weights[p, k]` times input `2i + start + k`."""
 
-    offsets: tuple[np.ndarray, np.ndarray]
-    weights: tuple[np.ndarray, np.ndarray]
+    start: int
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, phases: np.ndarray, offsets: np.ndarray, values: np.ndarray) -> "Stencil":
+        weights = np.zeros((2, np.ptp(offsets) + 1))
+        weights[phases, offsets - offsets.min()] = values
+        return cls(int(offsets.min()), weights)
+
+    def transposed(self) -> "Stencil":
+        phases, terms = np.nonzero(self.weights)
+        inputs = self.start + terms
+        return Stencil.of(inputs % 2, phases - inputs + inputs % 2, self.weights[phases, terms])
 
     def matrix(self, size: int, fold: Callable[[np.ndarray], np.ndarray] | None = None) -> np.ndarray:
         """The stencil on `size` samples. `fold` says which sample stands at each index; without it, outside is zero."""
-        matrix = np.zeros((size, size))
-        for phase, (offsets, weights) in enumerate(zip(self.offsets, self.weights, strict=True)):
-            rows = np.arange(phase, size, 2)[:, None]
-            columns = rows - phase + offsets
-            columns = fold(columns) if fold else columns
-            np.add.at(matrix, (rows, columns % size), weights * ((columns >= 0) & (columns < size)))
-        return matrix
-
-    def transposed(self) -> "Stencil":
-        inputs = np.concatenate(self.offsets)
-        outputs = np.repeat([0, 1], [len(offsets) for offsets in self.offsets]) - inputs + inputs % 2
-        weights, odd = np.concatenate(self.weights), inputs % 2 == 1
-        return Stencil((outputs[~odd], outputs[odd]), (weights[~odd], weights[odd]))
+        rows = np.arange(size)[:, None]
+        columns = (rows & -2) + self.start + np.arange(self.weights.shape[1])
+        columns = fold(columns) if fold else columns
+        inside = (columns >= 0) & (columns < size)
+        cells, weights = (rows * size + columns)[inside], self.weights[rows[:, 0] & 1][inside]
+        return np.bincount(cells, weights, size * size).reshape(size, size)
 
 
 class Level(NamedTuple):
@@ -42,15 +46,16 @@ class Level(NamedTuple):
     matrix: np.ndarray
 
 
-def filter_bank(wavelet: Filter, start: int = 0) -> tuple[Stencil, Stencil]:
-    """The analysis and synthesis stencils. An orthogonal filter begins at `start`; a symmetric one is centred."""
+def filter_bank(wavelet: Filter, forward: bool, start: int = 0) -> Stencil:
+    """The analysis or the synthesis stencil. An orthogonal filter begins at `start`; a symmetric one is centred."""
     if wavelet.orthogonal:
-        offsets = start + np.arange(len(wavelet.taps))
-        analysis = Stencil((offsets, offsets), (wavelet.taps, high_pass(wavelet.taps)))
-        return analysis, analysis.transposed()
-    return _centred(wavelet.dual, wavelet.taps), _centred(wavelet.taps, wavelet.dual).transposed()
+        rows = Stencil(start, np.array([wavelet.taps, high_pass(wavelet.taps)]))
+    else:
+        rows = _centred(wavelet.dual, wavelet.taps) if forward else _centred(wavelet.taps, wavelet.dual)
+    return rows if forward else rows.transposed()
 
 
 def _centred(low: np.ndarray, partner: np.ndarray) -> Stencil:
     low_offsets, high_offsets = (np.arange(len(taps)) - len(taps) // 2 for taps in (low, partner))
-    return Stencil((low_offsets, high_offsets + 1), (low, np.where(high_offsets % 2, -partner, partner)))
+    phases, high = np.repeat([0, 1], [len(low), len(partner)]), np.where(high_offsets % 2, -partner, partner)
+    return Stencil.of(phases, np.concatenate([low_offsets, high_offsets + 1]), np.concatenate([low, high]))
