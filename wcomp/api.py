@@ -1,15 +1,17 @@
 """The codec's public calls."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcomp.codec.framing import check_budget
+from wcomp.codec.framing import check_budget, unframe
 from wcomp.codec.header import unpack
 from wcomp.codec.info import as_bytes
 from wcomp.codec.samples import as_pixels
 from wcomp.codec.scheme import Scheme
 from wcomp.codec.target import Target
-from wcomp.errors import UsageError
+from wcomp.errors import DamagedFileError, UsageError
 from wcomp.filters.filter import Filter
 from wcomp.limits import MAX_PIXELS, check_pixels
 
@@ -65,7 +67,10 @@ def decode(
     `ratio`, `bpp` or `size` decodes only that much of it. `reduce` halves each side that many times. A damaged file
     raises DamagedFileError, unless `salvage` asks for the picture from the intact part.
     """
-    data = as_bytes(data) if ratio is bpp is size is None else truncate(data, ratio=ratio, bpp=bpp, size=size)
+    data = as_bytes(data)
+    if not (ratio is bpp is size is None):
+        with suppress(DamagedFileError):  # The decoder meets the same damage, and knows whether to salvage.
+            data = truncate(data, ratio=ratio, bpp=bpp, size=size)
     from wcomp.codec import decoder
 
     return decoder.decode(data, reduce=reduce, salvage=salvage, max_pixels=max_pixels)
@@ -79,4 +84,5 @@ def truncate(data: bytes, *, ratio: float | None = None, bpp: float | None = Non
     header, header_bytes = unpack(data)
     budget = Target(ratio, bpp, size).budget(header.shape, header.samples.itemsize) or 0
     check_budget(budget, header_bytes)
+    unframe(data, header_bytes).check_intact(budget)  # A cut could remove the check that shows the damage.
     return data[:budget]

@@ -62,11 +62,6 @@ def wcp_destination(job: Job) -> str:
     return output
 
 
-def is_damaged(whole: "Info", length: int) -> bool:
-    """Whether damage may lie in a file's first `length` bytes. Cutting there could remove the check that shows it."""
-    return whole.damaged_at is not None and whole.damaged_at < length
-
-
 def describe_size(facts: "Info") -> str:
     return f"{facts.bytes} bytes, {facts.ratio:.2f}:1, {facts.bpp:.3f} bpp"
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from wcomp.cli import console, options
+from wcomp.cli import console, options, paths
 from wcomp.errors import UsageError, require
 
 FORMATS = click.Choice(("table", "markdown", "latex", "csv", "json"), case_sensitive=False)
@@ -104,8 +104,6 @@ def command(
 
 
 def _check_outputs(images: Sequence[Path], plot: Path | None, report: Path | None) -> None:
-    from wcomp.cli import paths
-    from wcomp.images.formats import list_folder
     from wcomp.report.figures import check_figure_path
 
     if plot:
@@ -114,6 +112,4 @@ def _check_outputs(images: Sequence[Path], plot: Path | None, report: Path | Non
         if report.suffix.lower() not in (".html", ".htm"):
             raise UsageError(f"{report}: a report's name must end in .html")
         require("matplotlib", "plot")
-    inputs = [str(file) for path in images for file in (list_folder(path)[0] if path.is_dir() else [path])]
-    for output in filter(None, (plot, report)):
-        paths.Job("", str(output), False, True, paths._identities(inputs)).destination("")
+    paths.check_reports({"--plot": plot, "--report": report}, images)

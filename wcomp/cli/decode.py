@@ -1,5 +1,6 @@
 """wcomp decode"""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import click
 import wcomp
 from wcomp.cli import batch, console, options, paths
 from wcomp.cli.inputs import blaming, load_wcp
-from wcomp.errors import UsageError
+from wcomp.errors import DamagedFileError, UsageError
 from wcomp.images import formats
 
 if TYPE_CHECKING:
@@ -68,12 +69,11 @@ def _decode(job: paths.Job, budget: dict[str, Any], suffix: str | None, **settin
     from wcomp.images.write import image_bytes
 
     with blaming(job.source):
-        data, whole = load_wcp(job.source)
-        facts = whole
+        data, facts = load_wcp(job.source)
         if budget:
-            start = wcomp.truncate(data, **budget)
-            if not batch.is_damaged(whole, len(start)):
-                data, facts = start, wcomp.info(start)
+            with suppress(DamagedFileError):  # Decoding reports it, or salvages.
+                data = wcomp.truncate(data, **budget)
+                facts = wcomp.info(data)
         suffix = suffix or formats.best_suffix(facts.dtype, facts.channels, facts.peak)
         formats.check_holds(suffix, facts.dtype, facts.channels)
     output = job.destination(suffix)

@@ -3,13 +3,13 @@
 import os
 import sys
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from wcomp.errors import UsageError, WcompError
 from wcomp.files import write_whole
-from wcomp.images.formats import SUFFIXES, list_folder, suffix_of
+from wcomp.images.formats import SUFFIXES, is_image, list_folder, suffix_of
 
 STREAM = "-"
 
@@ -71,6 +71,24 @@ def plan(arguments: tuple[str, ...], option: str | None, force: bool, wanted: Ca
     if job.output == STREAM and sys.stdout.isatty():
         raise UsageError("binary output does not belong on a terminal; name a file or redirect it")
     return Plan([job], None, [])
+
+
+def image_files(sources: Iterable[str | Path]) -> list[str]:
+    """The named files, and the images in the named folders."""
+    lists = (list_folder(Path(source), is_image)[0] if Path(source).is_dir() else [source] for source in sources)
+    return [str(file) for files in lists for file in files]
+
+
+def check_reports(outputs: dict[str, str | Path | None], sources: Iterable[str | Path]) -> None:
+    """Before a long study: the file that each option names is its own, can be written, and is not an input."""
+    named = {option: str(output) for option, output in outputs.items() if output is not None}
+    if len({Path(output).resolve() for output in named.values()}) < len(named):
+        raise UsageError(f"{' and '.join(named)} each need a file of their own")
+    inputs = _identities(image_files(sources))
+    for option, output in named.items():
+        if output == STREAM:
+            raise UsageError(f"{option} needs a file's name, not -")
+        Job("", output, False, True, inputs).destination("")
 
 
 def _is_folder(name: str) -> bool:

@@ -1,14 +1,11 @@
 """wcomp search"""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from wcomp.cli import console, options, paths
-from wcomp.errors import UsageError
 from wcomp.files import write_whole
-from wcomp.images.formats import is_image, list_folder
 
 if TYPE_CHECKING:
     from wcomp.studies.search.records import SearchResult
@@ -71,8 +68,8 @@ def command(
       wcomp search photos/ --near d6 --objective worst --baseline d6
       wcomp search photos/ --length 10 --holdout more/ --checkpoint run.jsonl
     """
-    files = _files(images)
-    _check_outputs([plot, csv, settings["checkpoint"]], files + _files(settings["holdout"]))
+    outputs = {"--plot": plot, "--csv": csv, "--checkpoint": settings["checkpoint"]}
+    paths.check_reports(outputs, images + settings["holdout"])
     if plot is not None:
         from wcomp.report.figures import check_figure_path
 
@@ -89,6 +86,7 @@ def command(
 
     for note in result.notes:
         console.note(note)
+    files = paths.image_files(images)
     image = files[0] if files and not result.failures else "IMAGE"
     if as_json:
         console.print_json(search_json(result, image))
@@ -103,21 +101,6 @@ def command(
         click.echo(f"Error: {failure}", err=True)
     if result.failures:
         raise click.exceptions.Exit(1)
-
-
-def _files(sources: tuple[str, ...]) -> list[str]:
-    folders = (list_folder(Path(source), is_image)[0] if Path(source).is_dir() else [source] for source in sources)
-    return [str(file) for files in folders for file in files]
-
-
-def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
-    named = [output for output in outputs if output is not None]
-    if len({Path(output).resolve() for output in named}) < len(named):
-        raise UsageError("--plot, --csv and --checkpoint each need a file of their own")
-    for output in named:
-        if output == paths.STREAM:
-            raise UsageError("--plot, --csv and --checkpoint need a file's name, not -")
-        paths.Job("", output, False, True, paths._identities(inputs)).destination("")
 
 
 def _save(result: "SearchResult", plot: str | None, csv: str | None) -> None:

@@ -7,7 +7,7 @@ import click
 import wcomp
 from wcomp.cli import batch, paths
 from wcomp.cli.inputs import blaming, load_wcp
-from wcomp.errors import UsageError, WcompError
+from wcomp.errors import UsageError
 from wcomp.images.formats import is_wcp
 
 
@@ -40,10 +40,8 @@ def _truncate(job: paths.Job, budget: dict[str, Any]) -> batch.Result:
     output = batch.wcp_destination(job)
     job.keep_existing(output)
     with blaming(job.source):
-        data, whole = load_wcp(job.source)
+        data, _ = load_wcp(job.source)
         start = wcomp.truncate(data, **budget)
-        if batch.is_damaged(whole, len(start)):
-            raise WcompError(f"damaged at offset {whole.damaged_at}; --bytes {whole.damaged_at} keeps the intact part")
     paths.write_bytes(output, start)
 
     facts = wcomp.info(start)

@@ -7,7 +7,7 @@ from wcomp.codec.header import unpack
 from wcomp.codec.patch import apply_patch
 from wcomp.codec.pipeline import Pipeline
 from wcomp.codec.reduce import reduced
-from wcomp.errors import DamagedFileError, FormatError, UsageError
+from wcomp.errors import FormatError, UsageError
 from wcomp.limits import MAX_PIXELS, check_pixels, enough_memory
 
 
@@ -17,11 +17,8 @@ def decode(data: bytes, *, reduce: int = 0, salvage: bool = False, max_pixels: i
     header, header_bytes = unpack(data)
     check_pixels(header.shape[0], header.shape[1], max_pixels)
     payload = unframe(data, header_bytes)
-    if payload.damaged_at is not None and not salvage:
-        message = (
-            f"the file is damaged in the block at offset {payload.damaged_at}; --salvage decodes the part before it"
-        )
-        raise DamagedFileError(message, payload.damaged_at)
+    if not salvage:
+        payload.check_intact(len(data))
     with enough_memory(header.shape[0], header.shape[1]):
         try:
             pipeline = Pipeline(header)

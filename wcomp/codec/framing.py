@@ -8,7 +8,7 @@ import struct
 from binascii import crc32, crc_hqx
 from typing import NamedTuple
 
-from wcomp.errors import UsageError
+from wcomp.errors import DamagedFileError, UsageError
 
 BLOCK = 1022  # Payload bytes before each two-byte check.
 END_MARK = b"\xe0END"
@@ -19,6 +19,12 @@ class Payload(NamedTuple):
     stream: bytes
     patch: bytes | None = None  # None unless the file is complete.
     damaged_at: int | None = None  # `stream` holds only what lies before this offset in the file.
+
+    def check_intact(self, length: int) -> None:
+        """Raise if damage may lie in the file's first `length` bytes."""
+        if self.damaged_at is not None and self.damaged_at < length:
+            cause = f"the file is damaged in the block at offset {self.damaged_at}"
+            raise DamagedFileError(f"{cause}; decode --salvage reads the part before it", self.damaged_at)
 
 
 def check_budget(budget: int, header_bytes: int) -> None:

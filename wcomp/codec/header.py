@@ -16,6 +16,7 @@ DECIMALS = 11  # Of a filter's numbers.
 LOSSLESS, HAS_CENTRES, HAS_PEAK, HAS_UNIT = (1 << bit for bit in range(4))
 
 _FAMILIES = dict(enumerate(NAMES)) | dict(enumerate(SERIES, 64)) | dict(enumerate(LISTS, 128))
+_SHORT_PAIR = 192  # From this code up: two angles of three decimals, as a search gives them, in 15 bits each.
 _NATURAL_PEAKS = {"uint8": 255, "uint16": 65535, "bool": 1}  # Other types store the range of their samples.
 _STRUCT_CODES = dict(zip(SAMPLE_TYPES, "BHIQbhiqefd?", strict=True))
 
@@ -93,7 +94,7 @@ def unpack(data: bytes) -> tuple[Header, int]:
     check = crc_hqx(data[: reader.at], 0xFFFF)
     _expect(reader.take(2) == check.to_bytes(2), "it fails its check")
     _expect(width > 0 and height > 0 and -math.inf < low <= high < math.inf and max(centres, default=0) <= 2**24)
-    _expect(unit is None or (high / 2 - low / 2) / unit <= 2**20)
+    _expect(unit is None or (math.isfinite(max(-low, high) / unit) and (high / 2 - low / 2) / unit <= 2**19))
     shape = (height, width, channels) if channels else (height, width)
     samples = Samples(dtype, low, high, peak, unit, centres)
     header = Header(shape, samples, recipe, CODERS[coder], BOUNDARIES[boundary], levels, bool(flags & LOSSLESS))
@@ -125,6 +126,9 @@ def _recipe(recipe: Recipe) -> bytes:
     digits, decimals = [round(number * 10**DECIMALS) for number in recipe.numbers], DECIMALS
     while decimals and not any(number % 10 for number in digits):
         digits, decimals = [number // 10 for number in digits], decimals - 1
+    if recipe.family == "angles" and len(digits) == 2 and decimals <= 3:
+        alpha, beta = (number * 10 ** (3 - decimals) + (1 << 14) for number in digits)
+        return (_SHORT_PAIR << 24 | alpha << 15 | beta).to_bytes(4)
     values = [len(digits) * 16 + decimals, *(2 * abs(number) - (number < 0) for number in digits)]
     return data + b"".join(map(_varint, values))
 
@@ -157,7 +161,11 @@ class _Reader:
         return value
 
     def recipe(self) -> Recipe:
-        family = _FAMILIES.get(self.take(1)[0], "")
+        (code,) = self.take(1)
+        if code >= _SHORT_PAIR:
+            pair = divmod(int.from_bytes(bytes([code - _SHORT_PAIR]) + self.take(3)), 1 << 15)
+            return Recipe("angles", tuple((number - (1 << 14)) / 1000 for number in pair))
+        family = _FAMILIES.get(code, "")
         _expect(bool(family), "its filter is unknown")
         if family not in LISTS:
             return Recipe(family, (self.varint(),) if family in SERIES else ())

@@ -11,8 +11,8 @@ from wcomp.codec.samples import working_bits
 from wcomp.coders.coder import MAX_PLANES
 from wcomp.coders.layout import HH, HL, LH, LL, Layout, make_layout
 from wcomp.filters.filter import Filter
-from wcomp.jit.kernel import kernel
 from wcomp.filters.taps import high_pass
+from wcomp.jit.kernel import kernel
 
 LARGEST = np.float32(2**MAX_PLANES - 128)  # The largest float32 that fits.
 NUDGE = np.float32(1 / 64)  # Haar coefficients often equal a threshold, and rounding error must not put them below it.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcomp.transform.algebra import complete_basis, eigenvectors, product
 from wcomp.filters.taps import high_pass
+from wcomp.transform.algebra import complete_basis, eigenvectors, product
 
 
 class Edge(NamedTuple):

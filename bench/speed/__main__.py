@@ -1,0 +1,53 @@
+"""Print the ratios: python -m bench.speed [--write] [SECTION]..."""
+
+import os
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+import click
+import imagecodecs
+from PIL import features
+from tabulate import tabulate
+
+from bench.docs import fill
+from bench.speed import calls, commands
+
+SECTIONS = {
+    "transform": (calls.transform, "The transform, as multiples of PyWavelets' speed"),
+    "codecs": (calls.codecs, "Whole calls at 16:1, as multiples of OpenJPEG's speed"),
+    "search": (calls.candidates, "The search's estimate at four ratios"),
+    "growth": (calls.growth, "Time per pixel for ten times the pixels"),
+    "cores": (commands.cores, "Two cores against one"),
+    "memory": (commands.memory, "Peak memory for 8192 x 8192"),
+    "startup": (commands.startup, "Start-up"),
+    "first-run": (commands.first_run, "The first run, with an empty cache"),
+}
+
+
+def machine() -> str:
+    details = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    name = match[1] if (match := re.search(r"model name\s*: (.*)", details)) else platform.processor()
+    libraries = [f"{library} {version(library)}" for library in ("numba", "numpy", "PyWavelets")]
+    libraries += [f"OpenJPEG {features.version('jpg_2000')}", imagecodecs.sperr_version(), imagecodecs.htj2k_version()]
+    processor = f"{name}{' with AVX-512' * ('avx512f' in details)}, {os.cpu_count()} cores, {platform.system()}"
+    return f"{processor}.\nPython {platform.python_version()}, {', '.join(libraries)}."
+
+
+@click.command(help=__doc__)
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+@click.option("--write", is_flag=True, help="Also put the tables into docs/speed.md.")
+def main(sections: tuple[str, ...], write: bool) -> None:
+    click.echo(machine())
+    if write:
+        fill("speed.md", "machine", machine())
+    for name in sections or SECTIONS:
+        measure, title = SECTIONS[name]
+        table = measure()
+        click.echo(f"\n{title}\n\n{tabulate(table.rows, table.header, disable_numparse=True)}")
+        if write:
+            fill("speed.md", name, tabulate(table.rows, table.header, "github", disable_numparse=True))
+
+
+main()

@@ -1,0 +1,93 @@
+"""Warm calls on one core, beside PyWavelets, OpenJPEG, SPERR and OpenJPH."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+
+import imagecodecs
+import numpy as np
+import pywt
+
+import wcomp
+from bench.speed.measure import Table, best_times, photograph, verdict
+from wcomp.codec.encoder import estimate_psnr
+from wcomp.codec.scheme import Scheme
+from wcomp.studies.peers import imagecodecs as extra
+from wcomp.studies.peers import pillow
+
+SIDES = (512, 2048)
+RATIO = 16
+TRANSFORMS = (("periodic", "d6", "db3"), ("interval", "d6", "db3"), ("symmetric", "cdf97", "bior4.4"))
+CODERS = {"spiht": ({"coder": "spiht"}, 8, 1.5), "ezw": ({"scheme": "paper"}, 4, 0.8), "context": ({}, 1.5, 0.4)}
+
+
+def transform() -> Table:
+    rows = []
+    for side, (boundary, spec, name) in itertools.product(SIDES, TRANSFORMS):
+        image = photograph(side).astype(np.float32)
+        peer = partial(pywt.wavedec2, image, name, "periodization", 5)
+        ours = partial(wcomp.dwt2, image, spec, 5, boundary)
+        times = best_times(
+            {
+                "forward": ours,
+                "peer forward": peer,
+                "inverse": partial(wcomp.idwt2, ours(), spec, 5, boundary),
+                "peer inverse": partial(pywt.waverec2, peer(), name, "periodization"),
+            }
+        )
+        ratios = (verdict(times[f"peer {way}"] / times[way], 15) for way in ("forward", "inverse"))
+        rows.append([str(side), boundary, spec, *ratios, "15", f"{1e3 * times['forward']:.2f}"])
+    return Table(["side", "boundary", "filter", "forward x", "inverse x", "target", "forward ms"], rows)
+
+
+def codecs() -> Table:
+    rows = []
+    for side in SIDES:
+        pairs = _encoders_and_decoders(photograph(side))
+        encode = best_times({name: encoder for name, (encoder, _) in pairs.items()})
+        decode = best_times({name: partial(decoder, encoder()) for name, (encoder, decoder) in pairs.items()})
+        for name in pairs:
+            _, encode_target, decode_target = CODERS.get(name, ({}, 0, 0))
+            ratios = (
+                verdict(encode["OpenJPEG"] / encode[name], encode_target),
+                verdict(decode["OpenJPEG"] / decode[name], decode_target, digits=2),
+            )
+            targets = f"{encode_target}, {decode_target}" if name in CODERS else ""
+            rows.append([str(side), name, *ratios, targets, f"{1e3 * encode[name]:.1f}", f"{1e3 * decode[name]:.1f}"])
+    return Table(["side", "codec", "encode x", "decode x", "targets", "encode ms", "decode ms"], rows)
+
+
+def _encoders_and_decoders(image: np.ndarray) -> dict[str, tuple[Callable[[], bytes], Callable[[bytes], object]]]:
+    size = image.size // RATIO
+    step = min(range(0, 400, 4), key=lambda setting: abs(len(extra.encode_htj2k(image, setting)) - size))
+    pairs = {name: (partial(wcomp.encode, image, ratio=RATIO, **o), wcomp.decode) for name, (o, *_) in CODERS.items()}
+    return pairs | {
+        "OpenJPEG": (partial(pillow.encode_jpeg2000, image, size), pillow.decode),
+        "SPERR": (partial(extra.encode_sperr, image, size), extra.decode_sperr),
+        "OpenJPH": (partial(extra.encode_htj2k, image, step), imagecodecs.htj2k_decode),
+    }
+
+
+def candidates() -> Table:
+    rows, fresh = [], itertools.count()
+
+    def candidate(image: np.ndarray) -> None:  # A new filter each time, so that no plan is reused.
+        scheme = Scheme.choose("paper", filter=f"angles:1.7,{1 + next(fresh) / 1e6}")
+        estimate_psnr(image, scheme, [image.size // ratio for ratio in (8, 16, 32, 64)])
+
+    for side in SIDES:
+        image = photograph(side)
+        peer = partial(pillow.encode_jpeg2000, image, image.size // RATIO)
+        times = best_times({"ours": partial(candidate, image), "peer": peer})
+        rows.append([str(side), verdict(times["peer"] / times["ours"], 3), "3", f"{1e3 * times['ours']:.1f}"])
+    return Table(["side", "candidates per OpenJPEG encode", "target", "ms each"], rows)
+
+
+def growth() -> Table:
+    rows, small, large = [], photograph(2048), photograph(6477)  # Ten times the pixels.
+    for name, (options, *_) in CODERS.items():
+        encode = {"small": partial(wcomp.encode, small, **options), "large": partial(wcomp.encode, large, **options)}
+        decode = {size: partial(wcomp.decode, call()) for size, call in encode.items()}
+        ratios = (times["large"] / times["small"] / 10 for times in (best_times(encode, 4), best_times(decode, 4)))
+        rows.append([name, *(verdict(ratio, 1.5, at_most=True, digits=2) for ratio in ratios), "1.5"])
+    return Table(["coder", "encode", "decode", "at most"], rows)

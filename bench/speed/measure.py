@@ -1,0 +1,41 @@
+"""Timing on a noisy machine, and the pictures to time."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wcomp.images.samples import load_samples
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+
+def best_times(calls: dict[str, Callable[[], object]], rounds: int = 7, seconds: float = 0.08) -> dict[str, float]:
+    """The shortest warm time of each call. They take turns, so that a slow spell of the machine hits all alike."""
+    best = dict.fromkeys(calls, np.inf)
+    for call in calls.values():
+        call()
+    for _ in range(rounds):
+        for name, call in calls.items():
+            end = time.perf_counter() + seconds
+            while (start := time.perf_counter()) < end:
+                call()
+                best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def photograph(side: int) -> np.ndarray:
+    """The two bundled photographs as a mosaic, mirrored so that it has no seams but those between them."""
+    samples = load_samples()
+    if side <= 512:
+        return samples["astronaut"][:side, :side]
+    pair = np.hstack([samples["astronaut"], samples["camera"]])
+    return np.pad(pair, ((0, side - 512), (0, side - 1024)), mode="symmetric")
+
+
+def verdict(value: float, target: float, at_most: bool = False, digits: int = 1) -> str:
+    return f"{value:.{digits}f}" + ("" if (value <= target if at_most else value >= target) else " (missed)")
