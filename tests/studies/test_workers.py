@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from wcomp.studies.workers import TASKS_PER_THREAD, workers
+from wcomp.studies.workers import TASKS_PER_WORKER, workers
 
 
 def test_results_keep_the_order_of_the_tasks():
@@ -23,7 +23,7 @@ def test_few_tasks_are_in_flight():
     tasks = itertools.count()
     with workers(3, jobs=2) as pool:
         assert list(itertools.islice(pool.map(operator.mul, tasks), 5)) == [0, 3, 6, 9, 12]
-    assert next(tasks) <= 5 + 2 * TASKS_PER_THREAD
+    assert next(tasks) <= 5 + 2 * TASKS_PER_WORKER
 
 
 def test_an_error_in_a_task_reaches_the_caller():

@@ -14,15 +14,17 @@ def note(message: str) -> None:
 
 
 def print_json(value: Any) -> None:
-    """Print strict JSON: an infinite PSNR becomes null."""
+    """Print strict JSON: records become objects, an infinite PSNR null, and a fraction text such as "5/108"."""
     import json
 
-    click.echo(json.dumps(_plain(value), indent=2, allow_nan=False))
+    click.echo(json.dumps(_plain(value), indent=2, allow_nan=False, default=str))
 
 
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,7 +1,6 @@
 """`wcomp filter`: the workbench."""
 
 from collections.abc import Iterable
-from fractions import Fraction
 from typing import Any
 
 import click
@@ -150,17 +149,6 @@ def _print(record: Any, text: str, as_json: bool, notes: Iterable[str] = ()) -> 
     for note in notes:
         console.note(note)
     if as_json:
-        console.print_json(_fields(record))
+        console.print_json(record)
     else:
         click.echo(text)
-
-
-def _fields(value: Any) -> Any:
-    """Records become objects, and fractions become text such as "5/108"."""
-    if hasattr(value, "_asdict"):
-        value = value._asdict()
-    if isinstance(value, dict):
-        return {key: _fields(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_fields(item) for item in value]
-    return str(value) if isinstance(value, Fraction) else value

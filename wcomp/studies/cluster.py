@@ -18,7 +18,7 @@ from distributed.client import ClosedClientError
 
 import wcomp
 from wcomp.errors import UsageError, WcompError
-from wcomp.studies.workers import TASKS_PER_THREAD, Result, Task, in_order
+from wcomp.studies.workers import TASKS_PER_WORKER, Result, Task, in_order
 
 CONNECT_SECONDS = 5
 BATCH_SECONDS = 0.25  # Dask spends milliseconds on a task, so a batch should take much longer.
@@ -54,7 +54,7 @@ class Cluster:
             while batch := list(islice(rest, min(fair_share, self.batch_sizes.get(function, 1)))):
                 yield self.client.submit(_Batch(self.plugin, function, batch), pure=False)
 
-        for results, seconds in in_order(futures(), lambda: TASKS_PER_THREAD * self.threads):
+        for results, seconds in in_order(futures(), lambda: TASKS_PER_WORKER * self.threads):
             size = len(results) * BATCH_SECONDS / max(seconds, 1e-6)
             self.batch_sizes[function] = max(1, min(MAX_BATCH, int(size)))
             self._count_threads()  # Workers come and go.

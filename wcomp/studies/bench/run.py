@@ -70,7 +70,7 @@ def bench(
     ]
     blanks = [row for image in found.images for row in _blank_rows(image, entrants, unit, list(targets))]
     rows: list[Row] = []
-    with workers(Shared(found.images, set()), jobs, scheduler) as pool:
+    with workers(Shared(found.images, set()), jobs, scheduler, fork=True) as pool:
         for row, outcome in zip(blanks, pool.map(measure, tasks), strict=True):
             if isinstance(outcome, str):
                 row = replace(row, reason=outcome)

@@ -99,7 +99,7 @@ def search(
             log = stack.enter_context(open_checkpoint(checkpoint, seen.images, identity))
             if log.estimates:
                 logger.info("resuming with %d estimates from %s", len(log.estimates), checkpoint)
-        pool = stack.enter_context(workers(Trials(coding, everything, budgets), jobs, scheduler))
+        pool = stack.enter_context(workers(Trials(coding, everything, budgets), jobs, scheduler, fork=True))
         judge = Judge(pool, names[: len(seen.images)], reference, objective, log)
         standards = _standards(settings, coding)
         places = range(len(seen.images))
