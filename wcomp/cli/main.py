@@ -11,10 +11,10 @@ from wcomp.errors import UsageError, WcompError
 COMMANDS = ("encode", "decode", "truncate", "info", "compare", "bench", "search", "filter", "fetch")
 
 
-class Failure(click.ClickException):
-    def __init__(self, message: str, exit_code: int = 1) -> None:
-        super().__init__(message)
-        self.exit_code = exit_code
+class Misuse(click.ClickException):
+    """Wrong usage, without click's lines of synopsis."""
+
+    exit_code = 2
 
 
 class Commands(click.Group):
@@ -33,15 +33,17 @@ class Commands(click.Group):
             if isinstance(error, click.exceptions.NoArgsIsHelpError):
                 raise
             hint = f"\nSee '{(error.ctx or ctx).command_path} --help'."
-            raise Failure(error.format_message() + hint, 2) from error
+            raise Misuse(error.format_message() + hint) from error
         except WcompError as error:
-            raise Failure(str(error), 2 if isinstance(error, UsageError) else 1) from error
+            raise (Misuse if isinstance(error, UsageError) else click.ClickException)(str(error)) from error
         except MemoryError as error:
-            raise Failure("not enough memory") from error
+            raise click.ClickException("not enough memory") from error
         except BrokenPipeError:
             raise  # Click ends quietly.
         except OSError as error:
-            raise Failure(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from error
+            raise click.ClickException(
+                f"{error.filename}: {error.strerror}" if error.filename else str(error)
+            ) from error
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

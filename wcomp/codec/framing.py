@@ -29,7 +29,7 @@ class Payload(NamedTuple):
 
 def check_budget(budget: int, header_bytes: int) -> None:
     if budget < header_bytes:
-        raise UsageError(f"a budget of {budget} bytes cannot hold the {header_bytes}-byte header")
+        raise UsageError(f"a budget of {budget} bytes cannot hold the {header_bytes}-byte header; allow more bytes")
 
 
 def payload_bytes(framed_bytes: int) -> int:
@@ -53,7 +53,8 @@ def frame(header: bytes, stream: bytes, patch: bytes | None = None) -> bytes:
 
 
 def unframe(data: bytes, header_bytes: int) -> Payload:
-    header, blocks = data[:header_bytes], []
+    header = data[:header_bytes]
+    blocks: list[bytes] = []
     check = int.from_bytes(header[-2:])
     for start in range(header_bytes, len(data), BLOCK + 2):
         block = data[start : start + BLOCK]

@@ -9,7 +9,7 @@ DB_PER_DOUBLING = 3  # A cautious guess. Photographs gain 3 to 6 dB when their s
 def shortest_prefix(
     file: Callable[[int], bytes], quality: Callable[[bytes], float], goal: float, shortest: int, guess: int
 ) -> bytes:
-    """`file` makes the file for a budget and `quality` measures one. A complete file is exact, so there is an answer."""
+    """`file` makes the file for a budget and `quality` measures one. A complete file is exact, so this ends."""
     data = file(max(guess, 2 * shortest))
     low, low_quality = shortest, quality(data[:shortest])
     if low_quality >= goal:

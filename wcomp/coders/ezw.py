@@ -11,6 +11,7 @@ from wcomp.coders.layout import Layout
 from wcomp.coders.significant import Significant, add, begin_refinement, refine
 from wcomp.coders.stream import Stream, code_counted
 from wcomp.coders.trees import descendant_planes, offspring
+from wcomp.jit.bits import unsigned
 from wcomp.jit.kernel import inline, kernel
 
 # A coefficient without children has only the first three.
@@ -22,7 +23,7 @@ class Forest(NamedTuple):
     coefficients: np.ndarray
     below: np.ndarray
     layout: Layout
-    # The coefficients of this pass that are not zerotree roots: their columns, row after row, and where each row starts.
+    # This pass's coefficients that are not zerotree roots: their columns, row after row, and where each row starts.
     open_columns: np.ndarray
     open_rows: np.ndarray
     first_row: np.ndarray  # Each band's place in `open_rows`.
@@ -65,7 +66,7 @@ def _reset(counts: np.ndarray, symbols: int) -> None:
 @inline
 def _code_symbol(stream: Stream, counts: np.ndarray, symbol: int) -> int:
     symbol = code_counted(stream, counts, symbol)
-    counts[np.uint64(symbol)] += 1
+    counts[unsigned(symbol)] += 1
     if counts[0] + counts[1] + counts[2] + counts[3] == MAX_TOTAL:
         for k in range(4):
             counts[k] = (counts[k] + 1) >> 1
@@ -100,7 +101,7 @@ def _dominant_pass(forest: Forest, plane: int, stream: Stream, found: Significan
                     symbol = _visit(
                         forest, band, number, band.start + y * forest.layout.stride + x, plane, stream, found
                     )
-                    forest.open_columns[np.uint64(opened)] = x
+                    forest.open_columns[unsigned(opened)] = x
                     opened += (symbol != ZEROTREE_ROOT) & (band.children > 0)
             if stream.state.stopped:
                 return
@@ -113,14 +114,14 @@ def _visit(
     forest: Forest, band: Any, number: int, position: int, plane: int, stream: Stream, found: Significant
 ) -> int:
     """Code one coefficient's symbol. One that was found earlier counts as zero."""
-    at, value, symbol = np.uint64(position), 0, ZEROTREE_ROOT
+    at, value, symbol = unsigned(position), 0, ZEROTREE_ROOT
     if stream.state.encoding:
         value = forest.coefficients[at]
         if band.children:
             symbol = ISOLATED_ZERO * (forest.below[at] >> plane & 1)
         if abs(value) >> plane == 1:
             symbol = POSITIVE + (value < 0)
-    symbol = _code_symbol(stream, forest.counts[np.uint64(band.children > 0)], symbol)
+    symbol = _code_symbol(stream, forest.counts[unsigned(band.children > 0)], symbol)
     if POSITIVE <= symbol <= NEGATIVE:
         if not stream.state.encoding:
             stream.state.stopped |= forest.known[at]  # Only a damaged stream finds a coefficient twice.

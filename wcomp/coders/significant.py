@@ -7,7 +7,7 @@ import numpy as np
 
 from wcomp.coders.layout import Layout
 from wcomp.coders.stream import Stream, bytes_used
-from wcomp.jit.bits import bit_length
+from wcomp.jit.bits import bit_length, unsigned
 from wcomp.jit.kernel import inline, kernel
 
 # An encoder's `value` is the whole coefficient, and a decoder's is the bits received so far.
@@ -46,8 +46,8 @@ class Significant(NamedTuple):
 
 @inline
 def _record(found: Significant, stream: Stream) -> None:
-    slot = np.uint64(bytes_used(stream)) // np.uint64(HISTORY_BYTES)
-    if slot < np.uint64(len(found.history)):
+    slot = unsigned(bytes_used(stream)) // unsigned(HISTORY_BYTES)
+    if slot < unsigned(len(found.history)):
         found.history[slot] = found.progress
 
 
@@ -55,7 +55,7 @@ def _record(found: Significant, stream: Stream) -> None:
 def add(found: Significant, stream: Stream, position: int, band: int, value: int, negative: int, plane: int) -> None:
     """Append a coefficient that has become significant at `plane`. Only an encoder knows its `value`."""
     if not stream.state.stopped:
-        entry = found.entries[np.uint64(found.progress.count)]
+        entry = found.entries[unsigned(found.progress.count)]
         entry.position, entry.band = position, band
         entry.value = value if stream.state.encoding else (1 - 2 * negative) << plane
         found.progress.count += 1

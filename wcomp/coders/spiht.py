@@ -12,6 +12,7 @@ from wcomp.coders.layout import Layout
 from wcomp.coders.significant import COEFFICIENT, Significant, add, begin_refinement, refine
 from wcomp.coders.stream import Stream, code_raw
 from wcomp.coders.trees import descendant_planes, offspring
+from wcomp.jit.bits import int64, unsigned
 from wcomp.jit.kernel import inline, kernel
 
 DESCENDANTS, GRANDCHILDREN = range(2)  # The paper's sets D and L, or entries of type A and B.
@@ -61,21 +62,21 @@ def _code(lists: Lists, planes: int, stream: Stream, found: Significant) -> None
 @inline
 def _value(array: np.ndarray, position: int) -> int:
     """A decoder's arrays are empty, and read as zero."""
-    return array[np.uint64(position)] if len(array) else 0
+    return array[unsigned(position)] if len(array) else 0
 
 
 @inline
 def _append_pixel(lists: Lists, position: int, band: int, value: int) -> None:
     entry = lists.pixels[lists.lengths.pixels]
     entry.position, entry.band, entry.value = position, band, value
-    lists.lengths.pixels += np.uint64(1)
+    lists.lengths.pixels += unsigned(1)
 
 
 @inline
 def _append_set(lists: Lists, kind: int, band: int, y: int, x: int, planes: int) -> None:
     entry = lists.sets[lists.lengths.sets]
     entry.kind, entry.band, entry.y, entry.x, entry.planes = kind, band, y, x, planes
-    lists.lengths.sets += np.uint64(1)
+    lists.lengths.sets += unsigned(1)
 
 
 @inline
@@ -95,7 +96,7 @@ def _sort_pixel(
     lists: Lists, position: int, band: int, value: int, plane: int, stream: Stream, found: Significant
 ) -> None:
     if code_raw(stream, abs(value) >> plane):
-        add(found, stream, position, band, value, code_raw(stream, np.int64(value < 0)), plane)
+        add(found, stream, position, band, value, code_raw(stream, int64(value < 0)), plane)
     else:
         _append_pixel(lists, position, band, value)
 
@@ -110,15 +111,15 @@ def _sort_pixels(lists: Lists, plane: int, stream: Stream, found: Significant) -
 
 @inline
 def _sort_sets(lists: Lists, plane: int, stream: Stream, found: Significant) -> None:
-    kept = k = np.uint64(0)
+    kept = k = unsigned(0)
     while k < lists.lengths.sets and not stream.state.stopped:
         entry = lists.sets[k]
-        k += np.uint64(1)
+        k += unsigned(1)
         if code_raw(stream, entry.planes >> plane & 1):
             _partition(lists, entry, plane, stream, found)
         else:
             lists.sets[kept] = entry
-            kept += np.uint64(1)
+            kept += unsigned(1)
     lists.lengths.sets = kept
 
 

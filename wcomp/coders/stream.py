@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wcomp.jit.bits import int64, unsigned
 from wcomp.jit.kernel import inline, kernel
 
 WINDOW = 56
@@ -80,11 +81,11 @@ def code_raw(stream: Stream, bit: int) -> int:
     if state.position >= state.limit:
         state.stopped = True
         return 0
-    position = np.uint64(state.position)
+    position = unsigned(state.position)
     state.position += 1
     if state.encoding:
         stream.data[position] = bit
-    return np.int64(stream.data[position])
+    return int64(stream.data[position])
 
 
 @inline
@@ -92,7 +93,7 @@ def code_bit(stream: Stream, one: int, bit: int) -> int:
     """A bit that is 1 with probability `one` / 65536, where 0 < `one` < 65536."""
     state = stream.state
     split = state.range - (state.range >> 16) * one
-    bit = np.int64(bit if state.encoding else -state.low >= split)
+    bit = int64(bit if state.encoding else -state.low >= split)
     _narrow(stream, split if bit else 0, state.range - split if bit else split)
     return bit
 
@@ -101,7 +102,7 @@ def code_bit(stream: Stream, one: int, bit: int) -> int:
 def code_adaptive(stream: Stream, model: Any, bit: int) -> int:
     """A bit under an ADAPTIVE record, which learns from it."""
     bit = code_bit(stream, (model.one >> PROBABILITY_BITS - 16) | 1, bit)
-    model.one += (((bit << PROBABILITY_BITS) - bit - model.one) * _RATES[np.uint32(model.seen)]) >> 16
+    model.one += (((bit << PROBABILITY_BITS) - bit - model.one) * _RATES[unsigned(model.seen)]) >> 16
     model.seen = min(model.seen + 1, MEMORY)
     return bit
 
@@ -122,12 +123,12 @@ def code_counted(stream: Stream, counts: np.ndarray, symbol: int) -> int:
     state = stream.state
     first, second, third = counts[0], counts[0] + counts[1], counts[0] + counts[1] + counts[2]
     total = third + counts[3]
-    unit = (state.range >> 20) * _RECIPROCALS[np.uint8(total)]
+    unit = (state.range >> 20) * _RECIPROCALS[unsigned(total)]
     if not state.encoding:
         code = min(-state.low, unit * total - 1)
         symbol = (code >= unit * first) + (code >= unit * second) + (code >= unit * third)
     below = (first << 8 | second << 16 | third << 24) >> 8 * symbol & 255
-    count = counts[np.uint64(symbol)]
+    count = counts[unsigned(symbol)]
     _narrow(stream, unit * below, unit * count if below + count < total else state.range - unit * below)
     return symbol
 
@@ -157,7 +158,7 @@ def _write(stream: Stream) -> None:
         while carry:
             at -= 1
             data[at] += 1
-            carry = np.int64(data[at] == 0)
+            carry = int64(data[at] == 0)
         for k in range(3):
             data[state.position + k] = state.low >> WINDOW - 8 - 8 * k
         state.position += 3

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 
 from wcomp.coders.layout import LL, Layout
-from wcomp.jit.bits import bit_length
+from wcomp.jit.bits import bit_length, int64
 from wcomp.jit.kernel import inline, kernel
 
 
 @inline
 def offspring(parent: Any, index: int, parent_size: int, child_size: int) -> tuple[int, int]:
-    """Along one axis, the range of children of `index` in band `parent`. The last one adopts what an odd size leaves."""
+    """Along one axis, the children of `index` in band `parent`. The last one adopts what an odd size leaves."""
     spread = 1 if parent.orientation == LL else 2
     return spread * index, child_size if index == parent_size - 1 else min(spread * (index + 1), child_size)
 
 
 @inline
 def leading_bit(value: int) -> int:
-    return (1 << bit_length(abs(np.int64(value)))) >> 1
+    return (1 << bit_length(abs(int64(value)))) >> 1
 
 
 def descendant_planes(coefficients: np.ndarray, layout: Layout) -> np.ndarray:

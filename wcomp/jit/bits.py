@@ -1,10 +1,18 @@
-"""Bit counting on 64-bit integers, one instruction each."""
+"""Integer casts for kernels, and bit counting in one instruction."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+_Cast = Callable[[Any], int]
+
+unsigned = cast(_Cast, np.uint64)  # As an index or a divisor, it spares numba's handling of negative numbers.
+# numba widens every result to 64 bits. Narrowing it again lets a loop vectorise with more lanes.
+int8, int16, int32, int64 = (cast(_Cast, kind) for kind in (np.int8, np.int16, np.int32, np.int64))
 
 
 @intrinsic

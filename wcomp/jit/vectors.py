@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, config
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 
 class Vector(types.Type):
@@ -64,6 +64,20 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring `array[index]` into the cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address, word = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t), ir.IntType(32)
+        prototype = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])  # To read, into all levels, as data.
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
 def widen(typing: Any, vector: Any) -> Any:
     """Signed integer lanes as int32."""
     wide = Vector(types.int32, vector.lanes)
@@ -109,17 +123,15 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 def _define(operation: Any, on_integers: str, on_floats: str) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            instruction = getattr(builder, on_floats if isinstance(left.dtype, types.Float) else on_integers)
-            return instruction(args[0], _splat(context, builder, args[1], right, left))
+    @type_callable(operation)
+    def result_type(typing: Any) -> Any:
+        return lambda left, right: left if isinstance(left, Vector) else None
 
-        return left(left, right), generate
-
-    @overload(operation, jit_options={"forceinline": True}, strict=False)
-    def on_vectors(left: Any, right: Any) -> Any:
-        return (lambda left, right: apply(left, right)) if isinstance(left, Vector) else None
+    @lower_builtin(operation, Vector, types.Any)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = signature.args
+        instruction = getattr(builder, on_floats if isinstance(left.dtype, types.Float) else on_integers)
+        return instruction(args[0], _splat(context, builder, args[1], right, left))
 
 
 _define(operator.add, "add", "fadd")

@@ -88,4 +88,4 @@ def _checked(array: ArrayLike, spec: str | Filter, levels: int | None, boundary:
         levels = max_levels(plane.shape, wavelet, boundary)
     check_levels(levels, plane.shape, wavelet, boundary)
     dtype = np.float32 if plane.dtype.type is np.float32 else np.float64
-    return np.require(plane, dtype, "CAWE"), Transform(wavelet, boundary, int(levels))
+    return np.require(plane, dtype, ["C", "A", "W", "E"]), Transform(wavelet, boundary, int(levels))

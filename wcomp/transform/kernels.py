@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcomp.jit.bits import unsigned
 from wcomp.jit.kernel import inline, kernel
 from wcomp.jit.vectors import load, store
 from wcomp.transform.plan import EDGE_LANES, Step
@@ -44,7 +45,7 @@ class Sums(NamedTuple):
 @inline
 def _apart(index: int, size: int) -> int:
     """Where an interleaved index lies once the even ones stand first."""
-    return np.uint32((index >> 1) + (index & 1) * ((size + 1) >> 1))
+    return (index >> 1) + (index & 1) * ((size + 1) >> 1)
 
 
 @inline
@@ -106,11 +107,11 @@ def _filter_across(out: np.ndarray, source: np.ndarray, step: Step, scratch: Scr
         pitch = len(step.edge_weights) // len(step.edge_inputs)
         total = load(step.edge_weights, first, EDGE_LANES) * source[_apart(step.edge_inputs[0], step.size)]
         for k in range(1, len(step.edge_inputs)):
-            weight = source[_apart(step.edge_inputs[np.uint64(k)], step.size)]
+            weight = source[unsigned(_apart(step.edge_inputs[unsigned(k)], step.size))]
             total = total + load(step.edge_weights, k * pitch + first, EDGE_LANES) * weight
         store(scratch.edge, first, total)
     for k in range(outputs):
-        out[_apart(step.edge_outputs[k], step.size)] = scratch.edge[k]
+        out[unsigned(_apart(step.edge_outputs[k], step.size))] = scratch.edge[k]
 
 
 @kernel

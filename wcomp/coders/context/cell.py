@@ -6,6 +6,7 @@ So one vector addition updates both numbers, and one signed comparison finds the
 
 import numpy as np
 
+from wcomp.jit.bits import int16, unsigned
 from wcomp.jit.kernel import inline
 
 CLOSED = -0x8000  # Significant, visited in this plane, or padding.
@@ -46,18 +47,18 @@ _CLASS_OF = (np.searchsorted(CLASS_STARTS, np.arange(2 * MAX_ACTIVITY + 2), side
 
 @inline
 def activity_class(cell: int) -> int:
-    return _CLASS_OF[np.uint16(cell & 0x7FFF) >> COUNT_BITS]
+    return _CLASS_OF[unsigned((cell & 0x7FFF) >> COUNT_BITS)]
 
 
 @inline
 def neighbours(cell: int) -> int:
-    return np.uint8(min(cell & (1 << COUNT_BITS) - 1, COUNTS - 1))
+    return unsigned(min(cell & (1 << COUNT_BITS) - 1, COUNTS - 1))
 
 
 @inline
 def reopened(cell: int) -> int:
     """The cell at the next plane. The threshold halves, but activities that grow by a half predict best."""
-    activity = np.int16((cell & 0x7FFF) >> COUNT_BITS)
-    return np.int16(
-        min(np.int16(activity + (activity >> 1)), np.int16(MAX_ACTIVITY)) << COUNT_BITS | cell & (1 << COUNT_BITS) - 1
+    activity = int16((cell & 0x7FFF) >> COUNT_BITS)
+    return int16(
+        min(int16(activity + (activity >> 1)), int16(MAX_ACTIVITY)) << COUNT_BITS | cell & (1 << COUNT_BITS) - 1
     )

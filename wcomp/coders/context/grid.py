@@ -13,11 +13,11 @@ STAMP_LANES = 8
 BLOCK = 64
 TILE_BITS = 5
 TILE = 1 << TILE_BITS
-SAME_LEVEL, FINER, COARSER = range(3)
+OWN, SAME_LEVEL, FINER, COARSER = range(4)
 
 # Each kind of stamp: where its target band lies, and its side. It is centred on the source's place in that band.
 STAMPS = {
-    "own": (SAME_LEVEL, 5),
+    "own": (OWN, 5),
     "across": (SAME_LEVEL, 3),  # Into HL or LH from the other one; into HH from HL.
     "diagonal": (SAME_LEVEL, 3),  # Into HL or LH from HH; into HH from LH.
     "parent": (FINER, 4),
@@ -42,7 +42,7 @@ PLACE = np.dtype(
         ("tiles_across", "i8"),
         ("finer", "i8"),  # The bands at the next levels that stamps are placed in, or this one.
         ("coarser", "i8"),
-        ("rows", "i8", 4),  # Its stamp rows of each reach lie between consecutive entries.
+        ("rows", "i8", 5),  # Its stamp rows of each reach lie between consecutive entries.
         ("sign_offsets", "i8", (SIGN_INPUTS, 2)),
     ]
 )
@@ -102,7 +102,7 @@ def make_grid(bands: np.ndarray, stamps: dict[str, np.ndarray]) -> Grid:
         place["sign_offsets"] = _sign_offsets(places, number, band["orientation"], related)
         for kind, source in related.items():
             reach, side = STAMPS[kind]
-            if reach != SAME_LEVEL:
+            if reach in (FINER, COARSER):
                 places[source]["finer" if reach == FINER else "coarser"] = number
             corner = place["origin"] - (side - 1) // 2 * (place["stride"] + 1)
             stamp = (stamps[kind][place["group"]] << COUNT_BITS) + (_TOUCHING if kind == "own" else 0)
@@ -111,8 +111,8 @@ def make_grid(bands: np.ndarray, stamps: dict[str, np.ndarray]) -> Grid:
                     rows.append((source, reach, corner + y * place["stride"], weights))
 
     rows.sort(key=lambda row: row[:2])
-    order = [4 * source + reach for source, reach, _, _ in rows]
-    places["rows"] = np.searchsorted(order, np.arange(4 * len(bands))).reshape(-1, 4)
+    order = [5 * source + reach for source, reach, _, _ in rows]
+    places["rows"] = np.searchsorted(order, np.arange(5 * len(bands))).reshape(-1, 5)
     row_weights = np.zeros((len(rows), STAMP_LANES), np.int16)
     for lanes, (*_, weights) in zip(row_weights, rows, strict=True):
         lanes[: len(weights)] = weights

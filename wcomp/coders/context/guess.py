@@ -10,6 +10,7 @@ from wcomp.coders.context.signs import MAX_LEAN, WEIGHT_BITS, tile_of
 from wcomp.coders.context.state import State
 from wcomp.coders.significant import Significant, interval
 from wcomp.coders.stream import PROBABILITY_BITS
+from wcomp.jit.bits import int32, unsigned
 from wcomp.jit.kernel import inline, kernel
 from wcomp.jit.vectors import load, store, widen
 
@@ -46,14 +47,14 @@ def _guess_insignificant(state: State, number: int, out: np.ndarray, leans: np.n
             store(leans, x, lean)
         row = out[band.start + y * state.layout.stride :]
         for x in range(band.width):
-            row[x] = scale * np.float32(np.int32(min(max(leans[x] >> WEIGHT_BITS, -MAX_LEAN), MAX_LEAN)))
+            row[x] = scale * np.float32(int32(min(max(leans[x] >> WEIGHT_BITS, -MAX_LEAN), MAX_LEAN)))
 
 
 @inline
 def _guess_significant(state: State, found: Significant, out: np.ndarray) -> None:
-    """A coefficient leans the way that its next bit is predicted. Under a sloping density, the mean moves 2/3 as far."""
+    """A coefficient leans as its next bit is predicted. Under a sloping density its mean moves 2/3 as far."""
     for index in range(found.progress.count):
         entry, (start, width) = found.entries[index], interval(found, state.layout, index)
-        known, cell = np.uint8((start >= 2 * width) + (start >= 4 * width)), state.cells[state.found_cells[index]]
+        known, cell = unsigned((start >= 2 * width) + (start >= 4 * width)), state.cells[state.found_cells[index]]
         one = state.model.refinement[entry.band, known, activity_class(reopened(cell))].one
         out[entry.position] = (one / (1 << PROBABILITY_BITS) - 0.5) * (2 / 3) * math.copysign(width, entry.value)

@@ -1,11 +1,12 @@
 """The context coder's traversal."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from wcomp.coders.context.cell import CLOSED, COUNT_BITS, activity_class, neighbours, reopened
-from wcomp.coders.context.grid import BLOCK, STAMP_LANES, Grid, make_grid
+from wcomp.coders.context.grid import BLOCK, COARSER, FINER, OWN, SAME_LEVEL, STAMP_LANES, Grid, make_grid
 from wcomp.coders.context.guess import corrections
 from wcomp.coders.context.model import priors
 from wcomp.coders.context.signs import aged, code_sign, tile_of
@@ -13,9 +14,9 @@ from wcomp.coders.context.state import State
 from wcomp.coders.layout import BAND, Layout
 from wcomp.coders.significant import Significant, add, begin_refinement, refine
 from wcomp.coders.stream import Stream, code_adaptive, code_bit, code_uniform
-from wcomp.jit.bits import bit_count, bit_length, lowest_bit
+from wcomp.jit.bits import bit_count, bit_length, int8, int16, int64, lowest_bit, unsigned
 from wcomp.jit.kernel import inline, kernel
-from wcomp.jit.vectors import at_least, load, store, where
+from wcomp.jit.vectors import at_least, load, prefetch, store, where
 
 # Each pass of a plane takes the open cells with at least this activity. Refinement gains about as much for a bit as a
 # cell with a chance of 1 or 2%, so it comes between them.
@@ -51,7 +52,9 @@ def code_planes(state: State, planes: int, stream: Stream, found: Significant) -
                 _refinement_pass(state, plane, older, stream, found)
             for band in range(len(state.tops)):
                 if state.layout.bands[band].floor <= plane < state.tops[band]:
+                    before = found.progress.count
                     _significance_pass(state, band, plane, step, stream, found)
+                    _tell_other_bands(state, band, before, found.progress.count)
                     if stream.state.stopped:
                         return
                     state.thresholds[band] = (2 - (step + 1) / len(CUTS)) * (1 << plane)
@@ -59,7 +62,7 @@ def code_planes(state: State, planes: int, stream: Stream, found: Significant) -
 
 @inline
 def _measure(state: State, number: int) -> None:
-    band, place, top = state.layout.bands[number], state.grid.places[number], np.int8(0)
+    band, place, top = state.layout.bands[number], state.grid.places[number], int8(0)
     for y in range(band.height):
         row = state.coefficients[band.start + y * state.layout.stride :]
         lengths = state.lengths[place.origin + y * place.stride :]
@@ -78,7 +81,7 @@ def _begin_plane(state: State, number: int, plane: int, stream: Stream) -> None:
         state.tops[number] = plane + 1
     cells, signs = state.cells[place.origin :], state.signs[place.origin :]
     for k in range(band.height * place.stride):
-        cells[k] = reopened(cells[k]) | np.int16(CLOSED if signs[k] else 0)
+        cells[k] = reopened(cells[k]) | int16(CLOSED if signs[k] else 0)
         signs[k] = aged(signs[k])
     for y in range(band.height):
         for x in range(band.width, place.stride):
@@ -115,8 +118,8 @@ def _code_singly(state: State, models: np.ndarray, start: int, lanes: int, truth
     """Close the cells in the mask `lanes` one by one, up to the first significant one. Give its lane, or -1."""
     while lanes:
         lane = lowest_bit(lanes)
-        cell = state.cells[np.uint64(start + lane)]
-        state.cells[np.uint64(start + lane)] = cell | CLOSED
+        cell = state.cells[unsigned(start + lane)]
+        state.cells[unsigned(start + lane)] = cell | CLOSED
         if code_adaptive(stream, models[neighbours(cell), activity_class(cell)], truth >> lane & 1):
             return lane
         lanes &= lanes - 1
@@ -141,25 +144,38 @@ def _code_block(state: State, models: np.ndarray, start: int, lanes: int, truth:
 @inline
 def _become_significant(state: State, number: int, cell: int, plane: int, stream: Stream, found: Significant) -> None:
     band, place = state.layout.bands[number], state.grid.places[number]
-    y = np.int64(np.uint64(cell - place.origin) // np.uint64(place.stride))
-    x = cell - place.origin - y * place.stride
+    y, x = _coordinates(place, cell)
     position = band.start + y * state.layout.stride + x
-    value = state.coefficients[np.uint64(position)] if stream.state.encoding else 0
-
-    finer, coarser = state.grid.places[np.uint64(place.finer)], state.grid.places[np.uint64(place.coarser)]
-    _stamp(state, place.rows[0], place.rows[1], cell - place.origin)
-    _stamp(state, place.rows[1], place.rows[2], 2 * (y * finer.stride + x))
-    _stamp(state, place.rows[2], place.rows[3], (y >> 1) * coarser.stride + (x >> 1))
-
-    negative = code_sign(state, number, tile_of(place, y, x), cell, np.int64(value < 0), stream)
-    state.found_cells[np.uint64(found.progress.count)] = cell
+    value = state.coefficients[unsigned(position)] if stream.state.encoding else 0
+    _stamp(state, place, OWN, cell - place.origin)
+    negative = code_sign(state, number, tile_of(place, y, x), cell, int64(value < 0), stream)
+    state.found_cells[unsigned(found.progress.count)] = cell
     add(found, stream, position, number, value, negative, plane)
 
 
 @inline
-def _stamp(state: State, first: int, last: int, offset: int) -> None:
-    for row in range(first, last):
-        at = state.grid.row_offsets[np.uint64(row)] + offset
+def _tell_other_bands(state: State, band: int, first: int, last: int) -> None:
+    """They need not know until the pass is over, and in one loop the cache misses overlap."""
+    place = state.grid.places[band]
+    finer, coarser = state.grid.places[place.finer], state.grid.places[place.coarser]
+    for k in range(first, last):
+        cell = int64(state.found_cells[k])
+        y, x = _coordinates(place, cell)
+        _stamp(state, place, SAME_LEVEL, cell - place.origin)
+        _stamp(state, place, FINER, 2 * (y * finer.stride + x))
+        _stamp(state, place, COARSER, (y >> 1) * coarser.stride + (x >> 1))
+
+
+@inline
+def _coordinates(place: Any, cell: int) -> tuple[int, int]:
+    y = int64(unsigned(cell - place.origin) // unsigned(place.stride))
+    return y, cell - place.origin - y * place.stride
+
+
+@inline
+def _stamp(state: State, place: Any, reach: int, offset: int) -> None:
+    for row in range(place.rows[reach], place.rows[reach + 1]):
+        at = state.grid.row_offsets[unsigned(row)] + offset
         weights = load(state.grid.row_weights, row * STAMP_LANES, STAMP_LANES)
         store(state.cells, at, load(state.cells, at, STAMP_LANES) + weights)
 
@@ -168,9 +184,10 @@ def _stamp(state: State, first: int, last: int, offset: int) -> None:
 def _refinement_pass(state: State, plane: int, older: int, stream: Stream, found: Significant) -> None:
     begin_refinement(found, plane)
     for k in range(older):
+        prefetch(state.cells, state.found_cells[min(k + 16, older - 1)])
         entry, bit = found.entries[k], 0
         if plane >= state.layout.bands[entry.band].floor:
             magnitude, cell = abs(entry.value) >> plane, state.cells[state.found_cells[k]]
-            model = state.model.refinement[entry.band, np.uint8(min(magnitude >> 2, 2)), activity_class(cell)]
+            model = state.model.refinement[entry.band, unsigned(min(magnitude >> 2, 2)), activity_class(cell)]
             bit = code_adaptive(stream, model, magnitude & 1)
         refine(found, stream, entry, bit)

@@ -6,11 +6,10 @@ each tile of it, so they follow the direction of a texture and the link between 
 
 from typing import Any
 
-import numpy as np
-
 from wcomp.coders.context.grid import SIGN_INPUTS, TILE_BITS
 from wcomp.coders.context.state import State
 from wcomp.coders.stream import Stream, code_bit
+from wcomp.jit.bits import int8, unsigned
 from wcomp.jit.kernel import inline
 from wcomp.jit.vectors import load, store, total
 
@@ -22,21 +21,19 @@ BAND_RATE, TILE_RATE = 9, 7
 
 @inline
 def aged(sign: int) -> int:
-    return np.int8(OLD if sign > 0 else -OLD if sign < 0 else 0)
+    return int8(OLD if sign > 0 else -OLD if sign < 0 else 0)
 
 
 @inline
 def tile_of(place: Any, y: int, x: int) -> int:
-    return np.uint64(place.first_tile + (y >> TILE_BITS) * place.tiles_across + (x >> TILE_BITS))
+    return unsigned(place.first_tile + (y >> TILE_BITS) * place.tiles_across + (x >> TILE_BITS))
 
 
 @inline
 def code_sign(state: State, band: int, tile: int, cell: int, negative: int, stream: Stream) -> int:
     offsets = state.grid.places[band].sign_offsets
     for k in range(SIGN_INPUTS):
-        state.sign_inputs[k] = (
-            state.signs[np.uint64(cell + offsets[k, 0])] + state.signs[np.uint64(cell + offsets[k, 1])]
-        )
+        state.sign_inputs[k] = state.signs[unsigned(cell + offsets[k, 0])] + state.signs[unsigned(cell + offsets[k, 1])]
     inputs = load(state.sign_inputs, 0, SIGN_INPUTS)
     slow, fast = load(state.model.sign_weights[band], 0, SIGN_INPUTS), load(state.tile_weights[tile], 0, SIGN_INPUTS)
     lean = min(max(total((slow + fast) * inputs) >> WEIGHT_BITS, -MAX_LEAN), MAX_LEAN)
@@ -46,5 +43,5 @@ def code_sign(state: State, band: int, tile: int, cell: int, negative: int, stre
     error = 32768 - (negative << 16) - lean
     store(state.model.sign_weights[band], 0, slow + inputs * ((error >> BAND_RATE - 1) + 1 >> 1))
     store(state.tile_weights[tile], 0, fast + inputs * ((error >> TILE_RATE - 1) + 1 >> 1))
-    state.signs[np.uint64(cell)] = NEW * (1 - 2 * negative)
+    state.signs[unsigned(cell)] = NEW * (1 - 2 * negative)
     return negative
