@@ -46,6 +46,12 @@ def run(images: list[Path], **request: Any) -> BenchResult:
     return result
 
 
+def measured(psnr: float | None) -> float:
+    if psnr is None:
+        raise click.ClickException("a cell that a summary needs is empty")
+    return psnr
+
+
 def table1(folder: Path) -> str:
     return bench_tables.bench_text(run(paper(folder)), "markdown", ["psnr"])
 
@@ -69,7 +75,7 @@ def against_peers(name: str, images: list[Path], **rates: tuple[float, ...]) -> 
     by_image = [bench_tables.metric_table(result, metric) for metric in ("psnr", "ssim")]
     tables = [*(table._replace(groups=table.groups[-1:]) for table in by_image), bench_tables.delta_table(result)]
     ours, theirs = ([row for row in result.rows if row.label == label] for label in (DEFAULT, BASELINE))
-    gains = {row: row.psnr - other.psnr for row, other in zip(ours, theirs, strict=True)}
+    gains = {row: measured(row.psnr) - measured(other.psnr) for row, other in zip(ours, theirs, strict=True)}
     worst = min(gains, key=gains.__getitem__)
     remarks = [
         f"Over {len(gains)} cells, {DEFAULT} minus {BASELINE} is {fmean(gains.values()):+.2f} dB on average and "
@@ -118,7 +124,9 @@ def spiht(folder: Path) -> str:
 def boundaries(folder: Path) -> str:
     result = run(paper(folder), scheme="best", filters="h6", boundaries=("periodic", "interval"))
     table = bench_tables.metric_table(result, "psnr")
-    periodic, interval = (fmean(mean.psnr for mean in means) for means in bench_tables.mean_block(result).values())
+    periodic, interval = (
+        fmean(measured(mean.psnr) for mean in means) for means in bench_tables.mean_block(result).values()
+    )
     gain = f"On average interval minus periodic is {interval - periodic:+.2f} dB."
     return f"{markdown_table(table._replace(groups=table.groups[-1:]))}\n\n{gain}"
 

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -18,7 +19,12 @@ from wcomp.studies.peers import pillow
 SIDES = (512, 2048)
 RATIO = 16
 TRANSFORMS = (("periodic", "d6", "db3"), ("interval", "d6", "db3"), ("symmetric", "cdf97", "bior4.4"))
-CODERS = {"spiht": ({"coder": "spiht"}, 8, 1.5), "ezw": ({"scheme": "paper"}, 4, 0.8), "context": ({}, 1.5, 0.4)}
+# Each coder's options, and its targets for encoding and decoding.
+CODERS: dict[str, tuple[dict[str, Any], float, float]] = {
+    "spiht": ({"coder": "spiht"}, 8, 1.5),
+    "ezw": ({"scheme": "paper"}, 4, 0.8),
+    "context": ({}, 1.5, 0.4),
+}
 
 
 def transform() -> Table:

@@ -1,7 +1,7 @@
 """Timing on a noisy machine, and the pictures to time."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
-def best_times(calls: dict[str, Callable[[], object]], rounds: int = 7, seconds: float = 0.08) -> dict[str, float]:
+def best_times(calls: Mapping[str, Callable[[], object]], rounds: int = 7, seconds: float = 0.08) -> dict[str, float]:
     """The shortest warm time of each call. They take turns, so that a slow spell of the machine hits all alike."""
     best = dict.fromkeys(calls, np.inf)
     for call in calls.values():

@@ -1,5 +1,7 @@
 import itertools
 import operator
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -29,3 +31,32 @@ def test_few_tasks_are_in_flight():
 def test_an_error_in_a_task_reaches_the_caller():
     with pytest.raises(ZeroDivisionError), workers(1) as pool:
         list(pool.map(operator.truediv, [1, 0, 2]))
+
+
+FORKED = """
+import os, signal, sys, time
+from wcomp.studies.workers import workers
+
+def work(parent, task):
+    if task == 3 and sys.argv[1] != "nobody":
+        os.kill(os.getpid() if sys.argv[1] == "worker" else parent, signal.SIGKILL)
+    return task, os.getpid() != parent
+
+with workers(os.getpid(), jobs=2, fork=True) as pool:
+    print(list(pool.map(work, range(5))))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize(
+    ("victim", "status", "text"),
+    [
+        ("nobody", 0, "[(0, False), (1, True), (2, True), (3, True), (4, True)]"),
+        ("worker", 1, "WcompError: a worker process was killed"),
+        ("parent", -9, ""),  # The pipes close, and so the call returns, only when no worker is left.
+    ],
+)
+def test_forked_workers(victim, status, text):
+    result = subprocess.run([sys.executable, "-c", FORKED, victim], capture_output=True, text=True, timeout=120)
+    assert result.returncode == status
+    assert text in result.stdout + result.stderr

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcomp.codec.decoder import decode
-from wcomp.codec.encoder import encode, estimate_psnr
 from wcomp.codec.quality import psnr
 from wcomp.codec.scheme import Scheme
 from wcomp.codec.target import Target
@@ -43,6 +41,8 @@ class Trials(NamedTuple):
 
 def estimate(trials: Trials, task: tuple[str, Sequence[int]]) -> np.ndarray:
     """A row for each image of the task. One coding pass gives all the ratios."""
+    from wcomp.codec.encoder import estimate_psnr  # Imported late, so that a usage error need not wait for numba.
+
     spec, places = task
     scheme, rows = trials.coding.using(spec), []
     for place in places:
@@ -53,6 +53,9 @@ def estimate(trials: Trials, task: tuple[str, Sequence[int]]) -> np.ndarray:
 
 def measure(trials: Trials, task: tuple[str, int]) -> list[float]:
     """The file for a smaller budget is a prefix of the largest one."""
+    from wcomp.codec.decoder import decode
+    from wcomp.codec.encoder import encode
+
     spec, place = task
     budgets = trials.budgets[place]
     with _naming(trials.images[place]) as image:

@@ -1,0 +1,30 @@
+"""Seeded pictures and settings that the codec's tests share."""
+
+import numpy as np
+
+CODERS = ("ezw", "spiht", "context")
+TRANSFORMS = [
+    ("cdf97", "symmetric"),
+    ("cdf53", "symmetric"),
+    ("cdf97", "periodic"),
+    ("h6", "periodic"),
+    ("h6", "interval"),
+    ("haar", "interval"),
+    ("sym4", "interval"),
+    ("angles:0.3,-2.2", "periodic"),
+]
+
+
+def picture(height, width, channels=0, dtype="uint8", seed=0):
+    """Waves, an edge and a little noise. Integers span most of their type, and floats 0 to 1."""
+    rng = np.random.RandomState(seed)
+    y, x, c = np.ogrid[:height, :width, : max(channels, 1)]
+    values = 0.45 + 0.2 * np.sin(x / 5 + y / 9 + c) + 0.1 * np.sin(x - 0.7 * y) * (y > x) + 0.2 * (x > 0.6 * width)
+    values = (values + 0.015 * rng.standard_normal(values.shape)).clip(0, 0.999)
+    values = values if channels else values[..., 0]
+    if dtype == "bool":
+        return values > 0.5
+    if np.dtype(dtype).kind in "iu":
+        limits = np.iinfo(dtype)
+        values = limits.min + values * (limits.max - limits.min)
+    return values.astype(dtype)
