@@ -56,7 +56,7 @@ def stamp_inputs(known: np.ndarray, kind: str, y: np.ndarray, x: np.ndarray) -> 
     if reach == FINER:
         return known[y // 2 + 4, x // 2 + 4] * ((y | x) % 2 == 0)
     if reach == COARSER:
-        return sum(known[2 * y + p + 4, 2 * x + q + 4] for p in (0, 1) for q in (0, 1))
+        return np.sum([known[2 * y + p + 4, 2 * x + q + 4] for p in (0, 1) for q in (0, 1)], axis=0)
     return known[y + 4, x + 4] * ((kind != "own") | (dy != 0) | (dx != 0))
 
 
@@ -106,7 +106,8 @@ def fit_stamps(encodings: list[Encoding]) -> dict[str, np.ndarray]:
 
 def fit_model(encodings: list[Encoding], stamps: dict[str, np.ndarray], signs: np.ndarray) -> dict[str, np.ndarray]:
     """Run the coder from blank probabilities and from these sign weights, and average what it learns."""
-    blank = Model(*(adaptive(np.full((GROUPS, *shape), START), 1) for shape in SHAPES.values()), signs.astype(np.int32))
+    tables = [adaptive(np.full((GROUPS, *shape), START), 1) for shape in SHAPES.values()]
+    blank = Model._make([*tables, signs.astype(np.int32)])
     ones, seen = ({name: np.zeros((GROUPS, *shape)) for name, shape in SHAPES.items()} for _ in range(2))
     sign_sums, signs_seen = np.zeros(signs.shape), np.zeros((GROUPS, 1))
     for encoding, limit in ((encoding, limit) for encoding in encodings for limit in STREAM_BYTES):

@@ -1,6 +1,7 @@
 """Embedded wavelet image compression with any filter, and a search for the best one.
 
-The names below, `wcomp.workbench` and `wcomp.pillow` are the public API. The names load on first use, so that `import wcomp` is instant.
+The names below, `wcomp.workbench` and `wcomp.pillow` are the public API. The names load on first use, so that
+`import wcomp` is instant.
 """
 
 from importlib import import_module

@@ -12,7 +12,8 @@ FROZEN = Path(__file__).parents[2] / "testdata" / "checkpoint-v1.jsonl"
 
 
 def search(checkpoint, images=IMAGES, **settings):
-    return wcomp.search(images, checkpoint=checkpoint, **{"ratios": RATIOS, "grid": 4, "refine": False} | settings)
+    usual = {"ratios": RATIOS, "grid": 4, "refine": False, "jobs": 1}  # One job, so that a spy sees the work.
+    return wcomp.search(images, checkpoint=checkpoint, **usual | settings)
 
 
 @pytest.fixture
