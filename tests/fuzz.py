@@ -67,8 +67,8 @@ def mutated(rng, data):
 def repaired(rng):
     """A damaged file whose check values hold, so that the damage reaches the coders."""
     data = rng.choice(FILES)
-    length = header.unpack(data)[1]
-    fields, (stream, patch, _) = data[4 : length - 2], framing.unframe(data, length)
+    parsed, length = header.unpack(data)
+    fields, (stream, patch, _) = data[4 : length - 2], framing.unframe(data, length, parsed.lossless)
     kind = rng.randrange(5)
     if kind < 2:
         fields = mutated(rng, fields)
@@ -79,7 +79,7 @@ def repaired(rng):
     else:
         stream = mutated(rng, stream)
     start = data[:4] + fields
-    return framing.frame(start + crc_hqx(start, 0xFFFF).to_bytes(2), stream, patch)
+    return framing.frame(start + crc_hqx(start, 0xFFFF).to_bytes(2), stream, patch, parsed.lossless)
 
 
 def read_wcp(rng, data):

@@ -84,5 +84,6 @@ def truncate(data: bytes, *, ratio: float | None = None, bpp: float | None = Non
     header, header_bytes = unpack(data)
     budget = Target(ratio, bpp, size).budget(header.shape, header.samples.itemsize) or 0
     check_budget(budget, header_bytes)
-    unframe(data, header_bytes).check_intact(budget)  # A cut could remove the check that shows the damage.
+    # A cut could remove the check that shows the damage.
+    unframe(data, header_bytes, header.lossless).check_intact(budget)
     return data[:budget]

@@ -29,6 +29,12 @@ def test_damage_anywhere_in_a_complete_file_is_found(complete):
         assert 0 <= offset - caught.value.offset < 1024
 
 
+@pytest.mark.parametrize("spoil", [lambda data: data[:-200] + bytes(200), lambda data: data + b"\n"])
+def test_a_spoilt_end_of_a_lossless_file_does_not_pass_for_a_cut(complete, spoil):
+    with pytest.raises(wcomp.DamagedFileError):
+        wcomp.decode(spoil(complete))
+
+
 def test_salvage_decodes_the_intact_part(complete):
     damaged = flipped(complete, 2200)
     offset = wcomp.info(damaged).damaged_at

@@ -56,6 +56,12 @@ def test_lossless_sees_a_coarse_grid(recode):
     assert len(wcomp.encode(recode(pixels), lossless=True)) < len(wcomp.encode(pixels, lossless=True)) + 40
 
 
+def test_a_grid_whose_range_rounds_up_to_a_power_of_two():
+    pixels = np.random.default_rng(0).integers(0, 2**18, (1, 600)).astype("uint64") * np.uint64(3 * 2**44)
+    pixels[0, :3] = 0, 3 * 2**44, 3 * 2**62 - 1000
+    assert np.array_equal(wcomp.decode(wcomp.encode(pixels, lossless=True, levels=9)), pixels)
+
+
 def test_the_peak_travels_and_bounds_the_samples():
     pixels = (picture(40, 50) > 128).astype("uint16") * 4095
     data = wcomp.encode(pixels, peak=4095, ratio=20)

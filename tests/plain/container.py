@@ -60,7 +60,8 @@ class File:
         self.width, self.height = varint(source), varint(source)
         self.shape = (self.height, self.width, channels) if channels else (self.height, self.width)
         self.filter = Filter.parse(filter_spec(source))
-        self.reversible = bool(flags & 1) and self.filter.spec == "cdf53" and self.boundary == "symmetric"
+        self.lossless = bool(flags & 1)
+        self.reversible = self.lossless and self.filter.spec == "cdf53" and self.boundary == "symmetric"
         peak = number(source) if flags & 4 else None
         unit = number(source) if flags & 8 else None
         if kind in IMPLIED_HIGH:
@@ -83,8 +84,10 @@ class File:
             check = crc_hqx(block, int.from_bytes(check)).to_bytes(2)
             assert check.startswith(source.read(2))
         self.complete = len(payload) >= 16 and payload[-8:-4] == b"\xe0END"
-        self.stream, self.patch = payload, b""
+        first = 6 if self.lossless else 0
+        self.stream, self.patch = payload[first:], b""
         if self.complete:
             length, _, crc = struct.unpack("<QII", payload[-16:])
+            assert not self.lossless or int.from_bytes(payload[:6], "little") == len(payload)
             assert crc == zlib.crc32(header + payload[:-8])
-            self.stream, self.patch = payload[: -16 - length], payload[-16 - length : -16]
+            self.stream, self.patch = payload[first : -16 - length], payload[-16 - length : -16]

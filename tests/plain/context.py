@@ -3,7 +3,6 @@
 import json
 from bisect import bisect_right
 from collections import defaultdict
-from copy import copy
 from functools import partial
 from importlib.resources import files
 from itertools import groupby
@@ -80,13 +79,7 @@ class Model:
     def run_pass(self, p, j):
         for block in self.blocks:
             while cell := self.first_significant(block, j):
-                try:
-                    yield Coefficient(self.band, *cell, p, self.read_sign(*cell))
-                except EOFError:
-                    self.decoder.assume_zeros()
-                    self.read_sign(*cell)
-                    self.stamp("own", *cell)
-                    raise
+                yield Coefficient(self.band, *cell, p, self.read_sign(*cell))
                 for name, target in self.targets:
                     target.stamp(name, *cell)
         self.threshold = (2 - (j + 1) / 10) * 2**p
@@ -123,7 +116,7 @@ class Model:
         offsets = [offset[::-1] for offset in OFFSETS] if self.band.kind == "LH" else OFFSETS
         inputs = [self.signs.get((y + dy, x + dx), 0) + self.signs.get((y - dy, x - dx), 0) for dy, dx in offsets]
         for name in ("luma", "chroma", "across", "diagonal"):
-            inputs.append(self.sources.get(name, self).signs.get((y, x), 0) + self.signs.get((y, x), 0))
+            inputs.append(self.sources[name].signs.get((y, x), 0) if name in self.sources else 0)
         inputs = np.array(inputs, np.int32)
         total = int((self.weights + self.tiles[y // 32, x // 32]) @ inputs)
         return min(max(total >> 4, -30000), 30000), inputs
@@ -154,17 +147,6 @@ class Model:
         return gains
 
 
-def refinement_pass(decoder, models, earlier, p):
-    for index, coefficient in enumerate(earlier):
-        try:
-            models[coefficient.band].refine(coefficient, p)
-        except EOFError:
-            decoder.assume_zeros()
-            for rest in earlier[index:]:
-                models[rest.band].refine(copy(rest), p)
-            raise
-
-
 def context(bands, planes, data):
     """Returns the guesses for each band if the stream stops early."""
     decoder, significant = RangeDecoder(data), []
@@ -184,7 +166,8 @@ def context(bands, planes, data):
                 model.wake(p)
             for j in range(len(CUTS)):
                 if j == 6:
-                    refinement_pass(decoder, models, earlier, p)
+                    for coefficient in earlier:
+                        models[coefficient.band].refine(coefficient, p)
                 for band, model in models.items():
                     if model.awake and band.floor <= p:
                         significant += model.run_pass(p, j)

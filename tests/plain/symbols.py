@@ -25,9 +25,6 @@ class RangeDecoder:
         fills = [int.from_bytes(taken.ljust(count, fill)) for fill in (b"\x00", b"\xff")]
         self.codes = [(code << 8 * count) + fill for code, fill in zip(self.codes, fills, strict=True)]
 
-    def assume_zeros(self):
-        self.codes[1], self.data = self.codes[0], bytes(2**16)
-
     def symbol(self, starts):
         least, most = (bisect_right(starts, code) - 1 for code in self.codes)
         if least != most:

@@ -16,7 +16,7 @@ def decode(data: bytes, *, reduce: int = 0, salvage: bool = False, max_pixels: i
         raise UsageError(f"reduce must be a whole number from 0 up, not {reduce!r}")
     header, header_bytes = unpack(data)
     check_pixels(header.shape[0], header.shape[1], max_pixels)
-    payload = unframe(data, header_bytes)
+    payload = unframe(data, header_bytes, header.lossless)
     if not salvage:
         payload.check_intact(len(data))
     with enough_memory(header.shape[0], header.shape[1]):

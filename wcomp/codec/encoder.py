@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wcomp.codec import header as headers
 from wcomp.codec.decoder import decode
 from wcomp.codec.framing import check_budget, frame, payload_bytes
+from wcomp.codec.header import Header, pack, unpack
 from wcomp.codec.info import peak_of
 from wcomp.codec.patch import make_patch
 from wcomp.codec.pipeline import Pipeline
@@ -62,9 +62,9 @@ class Encoding:
             samples = with_grid(samples, pixels)
         if scheme.coder != "ezw":  # The paper's coder removes no mean.
             samples = with_centres(samples, pixels)
-        recipe, levels = headers.stored(scheme.filter.recipe), scheme.levels_for(pixels.shape)
-        header = headers.Header(pixels.shape, samples, recipe, scheme.coder, scheme.boundary, levels, bool(lossless))
-        self.pixels, self.header, self.pipeline = pixels, headers.pack(header), Pipeline(header)
+        choices = scheme.filter.recipe, scheme.coder, scheme.boundary, scheme.levels_for(pixels.shape), bool(lossless)
+        self.pixels, self.header = pixels, pack(Header(pixels.shape, samples, *choices))
+        self.pipeline = Pipeline(unpack(self.header)[0])  # Read back, so that it is exactly the decoder's.
         self.integers, self.layout = self.pipeline.analyse(pixels), self.pipeline.quantiser.layout
         self.ample = pixels.size * (working_bits(samples) + 8) // 8 + 256  # Enough bytes even for noise.
 
@@ -80,5 +80,5 @@ class Encoding:
             stream, found, whole = self.pipeline.coder.encode(self.integers, self.layout, limit)
             if whole or limit == room:
                 patch = make_patch(self.pixels, self.pipeline.synthesise(found.values(self.layout))) if whole else None
-                return frame(self.header, stream, patch)[:budget]
+                return frame(self.header, stream, patch, self.pipeline.header.lossless)[:budget]
             self.ample *= 2

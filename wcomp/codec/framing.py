@@ -11,6 +11,7 @@ from typing import NamedTuple
 from wcomp.errors import DamagedFileError, UsageError
 
 BLOCK = 1022  # Payload bytes before each two-byte check.
+LENGTH_BYTES = 6
 END_MARK = b"\xe0END"
 _TRAILER = struct.Struct("<Q4sI")
 
@@ -38,11 +39,13 @@ def payload_bytes(framed_bytes: int) -> int:
     return blocks * BLOCK + min(rest, BLOCK)
 
 
-def frame(header: bytes, stream: bytes, patch: bytes | None = None) -> bytes:
+def frame(header: bytes, stream: bytes, patch: bytes | None, lossless: bool) -> bytes:
     """A file. With a patch, even an empty one, it is complete."""
     payload = stream
     if patch is not None:
         payload += patch + struct.pack("<Q", len(patch))
+        if lossless:  # No budget cuts it, so it can say where it ends.
+            payload = (LENGTH_BYTES + len(payload) + 8).to_bytes(LENGTH_BYTES, "little") + payload
         payload += END_MARK + struct.pack("<I", crc32(payload, crc32(header)))
     parts, check = [header], int.from_bytes(header[-2:])
     for start in range(0, len(payload), BLOCK):
@@ -52,26 +55,27 @@ def frame(header: bytes, stream: bytes, patch: bytes | None = None) -> bytes:
     return b"".join(parts)
 
 
-def unframe(data: bytes, header_bytes: int) -> Payload:
-    header = data[:header_bytes]
+def unframe(data: bytes, header_bytes: int, lossless: bool) -> Payload:
+    header, first = data[:header_bytes], LENGTH_BYTES * lossless
     blocks: list[bytes] = []
     check = int.from_bytes(header[-2:])
+    start = header_bytes
     for start in range(header_bytes, len(data), BLOCK + 2):
         block = data[start : start + BLOCK]
         check = crc_hqx(block, check)
         if not check.to_bytes(2).startswith(data[start + BLOCK : start + BLOCK + 2]):
-            return Payload(b"".join(blocks), damaged_at=start)
+            return Payload(b"".join(blocks)[first:], damaged_at=start)
         blocks.append(block)
     payload = b"".join(blocks)
-    if len(payload) < _TRAILER.size:
-        return Payload(payload)
+    if len(payload) < first + _TRAILER.size:
+        return Payload(payload[first:])
 
-    # The mark and the checksum vouch for each other, so damage to either one is not mistaken for a cut.
+    # The mark, the checksum and the length vouch for each other, so damage to one is not mistaken for a cut.
     patch_bytes, mark, checksum = _TRAILER.unpack(payload[-_TRAILER.size :])
     marked, summed = mark == END_MARK, checksum == crc32(memoryview(payload)[:-8], crc32(header))
     split = len(payload) - _TRAILER.size - patch_bytes
-    if marked and summed and split >= 0:
-        return Payload(payload[:split], payload[split : -_TRAILER.size])
-    if marked or summed:
-        return Payload(b"".join(blocks[:-1]), damaged_at=header_bytes + (len(blocks) - 1) * (BLOCK + 2))
-    return Payload(payload)
+    if marked and summed and split >= first:
+        return Payload(payload[first:split], payload[split : -_TRAILER.size])
+    if marked or summed or (lossless and len(payload) >= int.from_bytes(payload[:first], "little")):
+        return Payload(b"".join(blocks[:-1])[first:], damaged_at=start)
+    return Payload(payload[first:])

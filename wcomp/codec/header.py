@@ -101,11 +101,6 @@ def unpack(data: bytes) -> tuple[Header, int]:
     return header, reader.at
 
 
-def stored(recipe: Recipe) -> Recipe:
-    """The recipe as a decoder will read it."""
-    return _Reader(_recipe(recipe), 0).recipe()
-
-
 def _expect(condition: bool, cause: str = "a field has an impossible value") -> None:
     if not condition:
         raise FormatError(f"the header is damaged: {cause}")
@@ -156,7 +151,7 @@ class _Reader:
         raise FormatError("the header is damaged: a number is too long")
 
     def number(self) -> float:
-        value = self.varint() or self.fields("<d")[0]
+        value = float(self.varint()) or self.fields("<d")[0]
         _expect(0 < value < math.inf)
         return value
 

@@ -33,7 +33,7 @@ def info(data: bytes) -> Info:
     """Describe a `.wcp` file and verify its check values. Only a bad header is an error."""
     data = as_bytes(data)
     header, header_bytes = unpack(data)
-    payload, samples = unframe(data, header_bytes), header.samples
+    payload, samples = unframe(data, header_bytes, header.lossless), header.samples
     height, width = header.shape[:2]
     return Info(
         version=data[len(MAGIC)],

@@ -102,8 +102,9 @@ def code_bit(stream: Stream, one: int, bit: int) -> int:
 def code_adaptive(stream: Stream, model: Any, bit: int) -> int:
     """A bit under an ADAPTIVE record, which learns from it."""
     bit = code_bit(stream, (model.one >> PROBABILITY_BITS - 16) | 1, bit)
-    model.one += (((bit << PROBABILITY_BITS) - bit - model.one) * _RATES[unsigned(model.seen)]) >> 16
-    model.seen = min(model.seen + 1, MEMORY)
+    if not stream.state.stopped:
+        model.one += (((bit << PROBABILITY_BITS) - bit - model.one) * _RATES[unsigned(model.seen)]) >> 16
+        model.seen = min(model.seen + 1, MEMORY)
     return bit
 
 

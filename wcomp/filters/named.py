@@ -1,13 +1,16 @@
 """The filters that have names."""
 
+import json
 import math
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
 from wcomp.errors import UsageError
 from wcomp.filters import lai_roach
 from wcomp.filters.portable import SQRT2
+from wcomp.filters.recipe import NAMES
 from wcomp.filters.taps import Array, trim
 
 ANGLES = {
@@ -23,6 +26,10 @@ ANGLES = {
 ORDERS = {"db": range(1, 33), "sym": range(2, 21), "coif": range(1, 11)}  # PyWavelets' tables, up to MAX_TAPS.
 
 
+def all_names() -> list[str]:
+    return [*NAMES, *(f"{series}{order}" for series, orders in ORDERS.items() for order in orders)]
+
+
 def from_angles(name: str) -> Array:
     return trim(lai_roach.to_taps(ANGLES[name]))[1]
 
@@ -31,9 +38,8 @@ def from_tables(series: str, order: float) -> Array:
     orders = ORDERS[series]
     if order not in orders:
         raise UsageError(f"the {series} filters run from {series}{orders[0]} to {series}{orders[-1]}")
-    import pywt
-
-    return np.array(pywt.Wavelet(f"{series}{order:.0f}").rec_lo)
+    # A copy of PyWavelets 1.9's values. Long filters' edge rows turn on their last bits, so they must not change.
+    return np.array(json.loads(Path(__file__).with_name("tables.json").read_text())[f"{series}{order:.0f}"])
 
 
 def cdf_pair(name: str) -> tuple[Array, Array]:

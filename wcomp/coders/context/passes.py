@@ -147,8 +147,9 @@ def _become_significant(state: State, number: int, cell: int, plane: int, stream
     y, x = _coordinates(place, cell)
     position = band.start + y * state.layout.stride + x
     value = state.coefficients[unsigned(position)] if stream.state.encoding else 0
-    _stamp(state, place, OWN, cell - place.origin)
     negative = code_sign(state, number, tile_of(place, y, x), cell, int64(value < 0), stream)
+    if not stream.state.stopped:
+        _stamp(state, place, OWN, cell - place.origin)
     state.found_cells[unsigned(found.progress.count)] = cell
     add(found, stream, position, number, value, negative, plane)
 

@@ -39,6 +39,8 @@ def code_sign(state: State, band: int, tile: int, cell: int, negative: int, stre
     lean = min(max(total((slow + fast) * inputs) >> WEIGHT_BITS, -MAX_LEAN), MAX_LEAN)
 
     negative = code_bit(stream, 32768 - lean, negative)
+    if stream.state.stopped:
+        return negative
 
     error = 32768 - (negative << 16) - lean
     store(state.model.sign_weights[band], 0, slow + inputs * ((error >> BAND_RATE - 1) + 1 >> 1))
