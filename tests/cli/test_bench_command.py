@@ -9,6 +9,9 @@ import pytest
 from PIL import Image
 from skimage import data
 
+import wcomp
+from wcomp.report.bench_curves import curves_figure
+
 QUICK = ("--filter", "h6", "--ratios", "8,16")
 
 
@@ -96,3 +99,16 @@ def test_refusals_come_before_the_work(run, monkeypatch, arguments, status):
     result = run("bench", "a", *arguments, status=status)
     assert not result.stdout and len(result.stderr.splitlines()) <= 2
     assert Path("a/x.png").read_bytes() == before
+
+
+def test_twelve_bits_in_a_sixteen_bit_file_get_a_note(run):
+    for name in ("one.png", "two.png"):
+        Image.fromarray(data.camera()[:64, :64].astype("uint16") * 16).save(name)
+    (note,) = (line for line in run("bench", "one.png", "two.png", *QUICK).stderr.splitlines() if "span" in line)
+    assert "peak is 65535 (and 1 more" in note
+    assert "span" not in run("bench", "a", *QUICK).stderr
+
+
+def test_no_panel_is_drawn_for_a_baseline_without_cells():
+    result = wcomp.bench(data.camera()[:64, :64].astype("float32"), filters="h6", ratios=8, baseline="jpeg2000")
+    assert [axes.get_title() for axes in curves_figure(result).axes] == ["image1"]

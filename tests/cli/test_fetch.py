@@ -51,14 +51,13 @@ def mirror(monkeypatch, tmp_path):
 def test_fetched_images_become_the_default_and_are_fetched_once(run, mirror):
     assert "other people's pictures" in run("fetch", mirror.flag).stderr
     found = collect(prefer_paper=True)
-    assert found.origin == "paper"
     assert {image.name: image.pixels[0, 0] for image in found.images} == {
         "lena": 0,
         "barbara": 1,
         "boat": 2,
         "crowd": 3,
     }
-    assert collect().origin == "samples"
+    assert collect().images[0].name == "camera"
     assert run("fetch", mirror.flag).stdout.count("already here") == 4
     assert len(mirror.asked) == 4
 

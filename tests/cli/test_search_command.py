@@ -112,3 +112,8 @@ def test_a_killed_or_interrupted_search_resumes_to_the_same_result(run, tmp_path
     resumed = run(*arguments, "--checkpoint", path)
     assert resumed.stdout == expected
     assert "resuming with" in resumed.stderr
+
+
+def test_an_image_too_small_for_any_byte_is_named(run):
+    Image.new("L", (1, 1)).save("dot.png")
+    assert "dot.png: the ratio leaves" in run("search", "dot.png", *QUICK, status=2).stderr

@@ -15,7 +15,6 @@ def names(collection):
 def test_samples_stand_in_and_say_so(tmp_path, monkeypatch):
     monkeypatch.setenv("WCOMP_CACHE_DIR", str(tmp_path))
     found = collect(prefer_paper=True)
-    assert found.origin == "samples"
     assert "not the paper's" in found.notes[0]
     assert [(image.pixels.shape, image.pixels.dtype) for image in found.images] == [((512, 512), np.uint8)] * 6
     assert sum(name.startswith("synthetic") for name in names(found)) == 2
@@ -48,6 +47,11 @@ def test_arrays():
     found = collect({"good": PIXELS, "holes": PIXELS * np.nan})
     assert names(found) == ["good"]
     assert found.failures[0].startswith("holes: 12 ")
+
+
+def test_an_empty_list_does_not_mean_the_samples(tmp_path):
+    with pytest.raises(wcomp.UsageError, match="empty"):
+        collect(tmp_path.glob("*.png"))
 
 
 def test_nothing_readable_is_an_error(tmp_path):

@@ -73,3 +73,13 @@ def test_bitmap_and_jpeg_as_pillow_reads_them(tmp_path):
 def test_refusals(name, pixels, peak, cause, tmp_path):
     with pytest.raises(wcomp.WcompError, match=f"{name}: .*{cause}"):
         wcomp.write_image(tmp_path / name, pixels, peak=peak)
+
+
+def test_arguments_of_the_wrong_type(tmp_path):
+    pixels = noise("uint8", 1)
+    with pytest.raises(wcomp.UsageError, match="not ndarray"):
+        wcomp.write_image(pixels, tmp_path / "x.png")
+    with pytest.raises(wcomp.UsageError, match="peak"):
+        wcomp.write_image(tmp_path / "x.pgm", pixels, peak="255")
+    with pytest.raises(wcomp.UsageError, match="not NoneType"):
+        wcomp.read_image(None)

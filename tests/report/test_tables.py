@@ -47,3 +47,8 @@ def test_terminal_fits_80_columns_and_keeps_every_cell(label):
     assert max(map(len, text.splitlines())) <= 80
     assert text.count("*-1.50") == 16 and text.count("~30.25") == 16 * 13
     assert "\x1b" not in text
+
+
+def test_a_wrapped_name_keeps_the_lines_between_groups():
+    _, *groups = terminal_table(table(["a long name " * 4, "second", "third"])).split("\n\n")
+    assert [group.count("d6") for group in groups] == [1, 1, 1]

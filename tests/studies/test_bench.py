@@ -112,7 +112,7 @@ def test_best_alone_is_cdf97_and_progress_is_told():
     calls = []
     result = wcomp.bench(IMAGES, ratios=8, scheme="best", progress=lambda *call: calls.append(call))
     assert {(row.filter, row.coder, row.boundary) for row in result.rows} == {("cdf97", "context", "symmetric")}
-    assert calls == [(1, 2), (2, 2)]
+    assert calls == [(0, 2), (1, 2), (2, 2)]
 
 
 @pytest.mark.parametrize(
@@ -149,3 +149,9 @@ def test_crops_show_the_same_busy_place():
     assert np.array_equal(original.pixels, pixels[-128:, -128:])
     decoded = wcomp.decode(wcomp.encode(pixels, ratio=16, scheme="paper", filter="d6"))
     assert np.array_equal(coded.pixels, decoded[-128:, -128:])
+
+
+@pytest.mark.parametrize(("study", "name"), [("bench", "keep"), ("bench", "progress"), ("search", "checkpoint")])
+def test_true_is_no_path_or_callback(study, name):
+    with pytest.raises(wcomp.UsageError):
+        getattr(wcomp, study)(IMAGES, **{name: True})

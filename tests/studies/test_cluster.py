@@ -96,7 +96,7 @@ def test_an_unreachable_scheduler(monkeypatch):
             wcomp.search(IMAGES, scheduler=address)
 
 
-@pytest.mark.parametrize("address", ["", "tcp://127.0.0.1:port"])
+@pytest.mark.parametrize("address", ["", "tcp://127.0.0.1:port", "nonsense://"])
 def test_a_malformed_address(address):
     with pytest.raises(wcomp.UsageError, match="not a scheduler's address"):
         wcomp.search(IMAGES, scheduler=address)

@@ -38,10 +38,14 @@ import os, signal, sys, time
 from wcomp.studies.workers import workers
 
 def work(parent, task):
+    if task == 3 and sys.argv[1] == "ctrl-c":
+        os.kill(parent, signal.SIGINT)
+        signal.pause()  # A task that never ends.
     if task == 3 and sys.argv[1] != "nobody":
         os.kill(os.getpid() if sys.argv[1] == "worker" else parent, signal.SIGKILL)
     return task, os.getpid() != parent
 
+signal.signal(signal.SIGINT, signal.default_int_handler)
 with workers(os.getpid(), jobs=2, fork=True) as pool:
     print(list(pool.map(work, range(5))))
 """
@@ -53,6 +57,7 @@ with workers(os.getpid(), jobs=2, fork=True) as pool:
     [
         ("nobody", 0, "[(0, False), (1, True), (2, True), (3, True), (4, True)]"),
         ("worker", 1, "WcompError: a worker process was killed"),
+        ("ctrl-c", -2, "KeyboardInterrupt"),
         ("parent", -9, ""),  # The pipes close, and so the call returns, only when no worker is left.
     ],
 )

@@ -34,8 +34,8 @@ def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
         options.as_json,
         options.jobs,
         click.option("-f", "--force", is_flag=True, help="Replace existing files."),
-        click.option("-o", "--output", type=click.Path(readable=False), help="The output file, or a batch's folder."),
-        click.argument("files", nargs=-1, required=True, type=click.Path(readable=False), metavar="INPUT... [OUTPUT]"),
+        click.option("-o", "--output", type=options.FILE, help="The output file, or a batch's folder."),
+        click.argument("files", nargs=-1, required=True, type=options.FILE, metavar="INPUT... [OUTPUT]"),
     ):
         command = decorate(command)
     return command
@@ -43,7 +43,7 @@ def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def budget_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for decorate in (
-        click.option("--bytes", "size", type=click.IntRange(min=1), metavar="N", help="At most N bytes."),
+        click.option("--bytes", "size", type=options.Whole(1), metavar="N", help="At most N bytes."),
         click.option("--bpp", type=options.Rate(), metavar="B", help="At most B bits a pixel, channels together."),
         click.option("--ratio", type=options.Rate(), metavar="R", help="At most 1/R of the raw size."),
     ):

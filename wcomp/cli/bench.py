@@ -15,12 +15,23 @@ METRICS = click.Choice(("psnr", "ssim", "encode", "decode"), case_sensitive=Fals
 PATH = click.Path(path_type=Path, readable=False)
 
 
+def _complete_peer(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:
+    from wcomp.studies.peers.table import PEERS
+
+    return [name for name in PEERS if name.startswith(start)]
+
+
 @click.command("bench")
 @click.argument("images", nargs=-1, type=PATH, metavar="[IMAGE_OR_DIR]...")
 @click.option("--ratios", type=options.Rates(), help="Compression ratios.  [default: 8,16,32,64]")
 @click.option("--bpp", type=options.Rates(), help="Bits per pixel, in place of ratios.")
 @options.scheme("paper")
-@click.option("--filter", "filters", multiple=True, metavar="SPEC", help="[default: haar, d4, d6, h6; best: cdf97]")
+@options.spec(
+    "--filter",
+    "filters",
+    multiple=True,
+    help="A filter to run.  [default: haar, d4, d6 and h6; cdf97 with --scheme best]",
+)
 @click.option("--coder", "coders", multiple=True, type=options.CODER, help="Override the scheme's coder.")
 @click.option("--boundary", "boundaries", multiple=True, type=options.BOUNDARY, help="Override the scheme's boundary.")
 @options.levels
@@ -29,6 +40,7 @@ PATH = click.Path(path_type=Path, readable=False)
     "peers",
     multiple=True,
     metavar="NAME",
+    shell_complete=_complete_peer,
     help="Add jpeg, jpeg2000, webp or avif; with the peers extra, jpegxl, htj2k or sperr.",
 )
 @click.option("--baseline", metavar="CODEC", help="Give BD-rate and BD-PSNR against this row or peer.")
@@ -82,8 +94,8 @@ def command(
         rates, usual = (request["bpp"], 0.25) if request["bpp"] else (request["ratios"], 32.0)
         crop_at = min(rates or [usual], key=lambda rate: max(rate / usual, usual / rate))
     console.announce_compiling()
-    with console.progress("bench") as advance:
-        result = bench(images, crop_at=crop_at, progress=advance, **request)
+    with console.progress("Measuring") as advance:
+        result = bench(images or None, crop_at=crop_at, progress=advance, **request)
 
     for note in result.notes:
         console.note(note)

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 @click.command("compare")
-@click.argument("reference", type=click.Path(readable=False), metavar="IMAGE")
-@click.argument("other", type=click.Path(readable=False), metavar="IMAGE_OR_WCP")
+@click.argument("reference", type=options.FILE, metavar="IMAGE")
+@click.argument("other", type=options.FILE, metavar="IMAGE_OR_WCP")
 @click.option("--peak", type=options.Rate(), metavar="P", help="The peak of the PSNR.  [default: the first file's]")
 @options.max_pixels
 @options.as_json

@@ -8,9 +8,19 @@ from typing import Any
 
 import click
 
+_ERASE_BAR = "\r\x1b[K"  # A progress bar may stand on the line. Its next step draws it again.
+
 
 def note(message: str) -> None:
-    click.echo(f"note: {message}", err=True)
+    text = f"note: {message}"
+    if sys.stderr.isatty():
+        import shutil
+        import textwrap
+
+        width = shutil.get_terminal_size().columns
+        lines = textwrap.wrap(text, width, subsequent_indent=" " * 6, break_long_words=False, break_on_hyphens=False)
+        text = _ERASE_BAR + "\n".join(lines)
+    click.echo(text, err=True)
 
 
 def print_json(value: Any) -> None:
@@ -51,9 +61,17 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
 def announce_compiling() -> None:
     """Show the library's log, which is where it says that it is compiling."""
     import logging
+    import mmap
+    import os
+
+    parent, said = os.getpid(), mmap.mmap(-1, 1)  # Forked workers share this byte, so that one speaks for all.
 
     class Notes(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
+            if os.getpid() != parent:
+                if said[0]:
+                    return
+                said[0] = 1
             note(record.getMessage())
 
     logger = logging.getLogger("wcomp")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @click.command("decode")
 @batch.budget_options
-@click.option("--reduce", type=click.IntRange(min=0), default=0, metavar="K", help="Halve each side K times.")
+@click.option("--reduce", type=options.Whole(0), default=0, metavar="K", help="Halve each side K times.")
 @click.option("--salvage", is_flag=True, help="Decode the intact part of a damaged file.")
 @click.option(
     "--format",

@@ -1,6 +1,6 @@
 """wcomp encode"""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -9,11 +9,7 @@ from wcomp.cli import batch, console, options, paths
 from wcomp.cli.inputs import blaming, load_picture
 from wcomp.images.formats import is_image
 
-if TYPE_CHECKING:
-    import numpy as np
-
 _TARGET = ("ratio", "bpp", "size", "psnr", "lossless")
-_NARROW = 16  # Data that spans less than one part in this many makes a PSNR flattering.
 
 
 @click.command("encode")
@@ -21,7 +17,7 @@ _NARROW = 16  # Data that spans less than one part in this many makes a PSNR fla
 @click.option("--psnr", type=options.Rate(), metavar="DB", help="The smallest file with this PSNR.")
 @click.option("--lossless", is_flag=True, help="Keep every sample exactly.")
 @options.scheme("best")
-@click.option("--filter", metavar="SPEC", help="Override the scheme's filter; auto searches for one.")
+@options.spec("--filter", help="Override the scheme's filter; auto searches for one.")
 @options.coder
 @options.boundary
 @options.levels
@@ -62,6 +58,8 @@ def _check_scheme(settings: dict[str, Any]) -> None:
 
 
 def _encode(job: paths.Job, peak: float | None, **settings: Any) -> batch.Result:
+    from wcomp.images.picture import narrow_range
+
     output = batch.wcp_destination(job)
     with blaming(job.source):
         picture = load_picture(job.source, settings["max_pixels"])
@@ -73,14 +71,5 @@ def _encode(job: paths.Job, peak: float | None, **settings: Any) -> batch.Result
     if facts.complete and not settings["lossless"] and not settings["psnr"]:
         notes.append(f"already exact at {facts.bytes} bytes, so the budget is not filled")
     if settings["psnr"] and peak is None:
-        notes += _narrow_range(picture.pixels, facts.peak)
+        notes += [f"{note}; --peak sets another" for note in narrow_range(picture.pixels, facts.peak)]
     return batch.Result(output, batch.describe_size(facts) + ", exact" * facts.complete, facts._asdict(), notes)
-
-
-def _narrow_range(pixels: "np.ndarray", peak: float) -> list[str]:
-    if pixels.dtype.kind not in "iu":
-        return []
-    low, high = int(pixels.min()), int(pixels.max())
-    if not 0 < (high - low) * _NARROW < peak:
-        return []
-    return [f"the samples span only {low} to {high}, but the PSNR's peak is {peak:.10g}; --peak sets another"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from wcomp.cli import console, options
+from wcomp.cli import console, options, paths
 from wcomp.errors import UsageError
 from wcomp.limits import MAX_LEVELS
 
@@ -14,7 +14,7 @@ _MAX_PLOTTED = 16
 
 @click.group("filter")
 def command() -> None:
-    """Study a filter: its taps, angles, smoothness, plots and edge rows.
+    """Study a filter: taps, angles, smoothness, plots and edge rows.
 
     \b
     Examples:
@@ -40,7 +40,7 @@ def list_filters(as_json: bool) -> None:
 
 
 @command.command()
-@click.argument("spec")
+@click.argument("spec", shell_complete=options.complete_filter)
 @options.as_json
 def show(spec: str, as_json: bool) -> None:
     """Show a filter's taps, angles, smoothness and identities.
@@ -59,8 +59,8 @@ def show(spec: str, as_json: bool) -> None:
 
 
 @command.command()
-@click.argument("specs", nargs=-1, required=True, metavar="SPEC...")
-@click.option("-o", "--output", required=True, metavar="FILE", help="The plot: .png, .svg or .pdf.")
+@click.argument("specs", nargs=-1, required=True, metavar="SPEC...", shell_complete=options.complete_filter)
+@click.option("-o", "--output", required=True, type=options.FILE, metavar="FILE", help="The plot: .png, .svg or .pdf.")
 @click.option(
     "--only",
     type=click.Choice(["scaling", "wavelet", "response"], case_sensitive=False),
@@ -68,11 +68,11 @@ def show(spec: str, as_json: bool) -> None:
 )
 @click.option(
     "--level",
-    type=click.IntRange(1, 12),
+    type=options.Whole(1, 12),
     default=10,
     show_default=True,
     metavar="J",
-    help="Sample at multiples of 2^-J.",
+    help="Sample at multiples of 2^-J, up to J = 12.",
 )
 @options.as_json
 def plot(specs: tuple[str, ...], output: str, only: str | None, level: int, as_json: bool) -> None:
@@ -89,6 +89,7 @@ def plot(specs: tuple[str, ...], output: str, only: str | None, level: int, as_j
     if len(specs) > _MAX_PLOTTED:
         raise UsageError(f"one plot holds at most {_MAX_PLOTTED} filters, not {len(specs)}")
     check_figure_path(output)
+    paths.check_reports({"-o": output}, ())
     found = [curves(spec, level=level) for spec in specs]
     save_figure(filter_figure(found, only), output)
     summary = {"output": output, "filters": [{"filter": each.filter, "exact": each.exact} for each in found]}
@@ -118,14 +119,14 @@ def exact(moments: int, digits: int, as_json: bool) -> None:
 
 
 @command.command()
-@click.argument("spec")
+@click.argument("spec", shell_complete=options.complete_filter)
 @click.option(
     "--method",
     type=click.Choice(["meyer", "cdv", "general", "biorthogonal"], case_sensitive=False),
     help="The construction.  [default: general; biorthogonal for cdf filters; cdv with --exact]",
 )
 @click.option("--exact", is_flag=True, help="Also give d4's cdv rows in radicals.")
-@click.option("--level", type=click.IntRange(1, MAX_LEVELS), metavar="J", help="For general: the level.  [default: 1]")
+@click.option("--level", type=options.Whole(1, MAX_LEVELS), metavar="J", help="For general: the level.  [default: 1]")
 @click.option("--length", type=int, metavar="N", help="For general: the signal's length.  [default: even throughout]")
 @options.as_json
 def edges(spec: str, as_json: bool, **choices: Any) -> None:

@@ -9,7 +9,7 @@ from wcomp.images.formats import describe_samples
 
 
 @click.command("info")
-@click.argument("file", type=click.Path(readable=False), metavar="FILE.wcp")
+@click.argument("file", type=options.FILE, metavar="FILE.wcp")
 @options.as_json
 def command(file: str, as_json: bool) -> None:
     """Describe a .wcp file and check it for damage.

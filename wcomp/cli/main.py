@@ -1,5 +1,7 @@
 """The `wcomp` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -17,6 +19,16 @@ class Misuse(click.ClickException):
     exit_code = 2
 
 
+@contextmanager
+def _briefly(ctx: click.Context) -> Iterator[None]:
+    try:
+        yield
+    except click.exceptions.NoArgsIsHelpError:
+        raise
+    except click.UsageError as error:
+        raise Misuse(f"{error.format_message()}\nSee '{(error.ctx or ctx).command_path} --help'.") from error
+
+
 class Commands(click.Group):
     """Each subcommand is the `command` of the module with its name, imported when it is asked for."""
 
@@ -26,14 +38,14 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"wcomp.cli.{cmd_name}").command if cmd_name in COMMANDS else None
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _briefly(ctx):
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
-        except click.UsageError as error:
-            if isinstance(error, click.exceptions.NoArgsIsHelpError):
-                raise
-            hint = f"\nSee '{(error.ctx or ctx).command_path} --help'."
-            raise Misuse(error.format_message() + hint) from error
+            with _briefly(ctx):
+                return super().invoke(ctx)
         except WcompError as error:
             raise (Misuse if isinstance(error, UsageError) else click.ClickException)(str(error)) from error
         except MemoryError as error:

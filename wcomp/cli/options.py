@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -37,22 +38,48 @@ class Rates(Rate):
         return tuple(dict.fromkeys(Rate.convert(self, part, param, ctx) for part in parts))
 
 
+class Whole(click.ParamType):
+    """A whole number within bounds. Click's IntRange would put "[x>=1]" in the help."""
+
+    name = "integer"
+
+    def __init__(self, low: int, high: float = math.inf) -> None:
+        self.low, self.high = low, high
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = None
+        with suppress(ValueError):
+            number = int(value)
+        if number is None or not self.low <= number <= self.high:
+            end = "up" if self.high == math.inf else f"to {self.high}"
+            self.fail(f"{value!r} is not a whole number from {self.low} {end}", param, ctx)
+        return number
+
+
+def complete_filter(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:
+    from wcomp.filters.named import all_names
+
+    return [name for name in all_names() if name.startswith(start)]
+
+
+FILE = click.Path(readable=False)  # The shell completes it, and the command reports a file that it cannot use.
 CODER = click.Choice(CODERS, case_sensitive=False)
 BOUNDARY = click.Choice(BOUNDARIES, case_sensitive=False)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 coder = click.option("--coder", type=CODER, help="Override the scheme's coder.")
 boundary = click.option("--boundary", type=BOUNDARY, help="Override the scheme's boundary.")
-levels = click.option("--levels", type=click.IntRange(min=0), metavar="N", help="Override the number of levels.")
-jobs = click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]")
+levels = click.option("--levels", type=Whole(0), metavar="N", help="Override the number of levels.")
+jobs = click.option("--jobs", type=Whole(1), metavar="N", help="Cores to use.  [default: all]")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 max_pixels = click.option(
-    "--max-pixels",
-    type=click.IntRange(min=1),
-    metavar="N",
-    default=MAX_PIXELS,
-    help="Refuse larger images.  [default: 2^28]",
+    "--max-pixels", type=Whole(1), metavar="N", default=MAX_PIXELS, help="Refuse larger images.  [default: 2^28]"
 )
+
+
+def spec(*names: str, **settings: Any) -> Decorator:
+    """An option that names a filter."""
+    return click.option(*names, metavar="SPEC", shell_complete=complete_filter, **settings)
 
 
 def scheme(default: str) -> Decorator:

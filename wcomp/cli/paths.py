@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from wcomp.errors import UsageError, WcompError
 from wcomp.files import write_whole
-from wcomp.images.formats import SUFFIXES, is_image, list_folder, suffix_of
+from wcomp.images.formats import SUFFIXES, format_of, head_of, is_image, list_folder, suffix_of
 
 STREAM = "-"
 
@@ -80,7 +80,7 @@ def image_files(sources: Iterable[str | Path]) -> list[str]:
 
 
 def check_reports(outputs: dict[str, str | Path | None], sources: Iterable[str | Path]) -> None:
-    """Before a long study: the file that each option names is its own, can be written, and is not an input."""
+    """Before a long study: the file that each option names is its own, can be written, and is not a picture."""
     named = {option: str(output) for option, output in outputs.items() if output is not None}
     if len({Path(output).resolve() for output in named.values()}) < len(named):
         raise UsageError(f"{' and '.join(named)} each need a file of their own")
@@ -89,6 +89,16 @@ def check_reports(outputs: dict[str, str | Path | None], sources: Iterable[str |
         if output == STREAM:
             raise UsageError(f"{option} needs a file's name, not -")
         Job("", output, False, True, inputs).destination("")
+        if _is_picture(Path(output)):  # As in `--plot *.png`, which takes the first picture for the plot's name.
+            raise UsageError(f"{option} would replace the picture {output}; name another file")
+
+
+def _is_picture(path: Path) -> bool:
+    """Whether an image or a .wcp file is there, other than an earlier plot."""
+    if format_of(head_of(path)) is None:
+        return False
+    with path.open("rb") as file:
+        return b"Software\0Matplotlib" not in file.read(256)
 
 
 def _is_folder(name: str) -> bool:
@@ -97,11 +107,11 @@ def _is_folder(name: str) -> bool:
 
 def _names_folder(option: str, several: bool) -> bool:
     path = Path(option)
+    if option.endswith(("/", os.sep)):
+        return True
     if option == STREAM or path.exists():
         return _is_folder(option)
-    if option.endswith(("/", os.sep)) or not path.suffix:
-        return True
-    return several and suffix_of(path) not in (*SUFFIXES, "wcp")
+    return not path.suffix or (several and suffix_of(path) not in (*SUFFIXES, "wcp"))
 
 
 def _plan_batch(arguments: tuple[str, ...], folder: Path, force: bool, wanted: Callable[[Path], bool]) -> Plan:

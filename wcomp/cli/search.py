@@ -22,12 +22,12 @@ def _window(ctx: click.Context, param: click.Parameter, value: str | None) -> tu
 
 
 @click.command("search")
-@click.argument("images", nargs=-1, metavar="[IMAGE_OR_DIR]...")
+@click.argument("images", nargs=-1, type=options.FILE, metavar="[IMAGE_OR_DIR]...")
 @click.option("--length", default=6, show_default=True, metavar="N", help="Taps: 4, 6, ... 20.")
 @click.option("--grid", type=int, metavar="N", help="Grid points for each angle.  [default: 24 for 6 taps]")
 @click.option("--alpha", callback=_window, metavar="LO:HI", help="A window of α, for 4 or 6 taps.")
 @click.option("--beta", callback=_window, metavar="LO:HI", help="A window of β, for 6 taps.")
-@click.option("--near", metavar="SPEC", help="Search only around this filter.")
+@options.spec("--near", help="Search only around this filter.")
 @click.option("--no-refine", is_flag=True, help="Stop after the grid or the starting filters.")
 @click.option("--moments", default=1, metavar="1|2", help="Vanishing moments to keep.  [default: 1]")
 @click.option("--ratios", type=options.Rates(), default="8,16,32,64", show_default=True, help="Ratios to judge at.")
@@ -38,16 +38,22 @@ def _window(ctx: click.Context, param: click.Parameter, value: str | None) -> tu
     show_default=True,
     help="Maximise the mean gain, or the smallest among all images and ratios.",
 )
-@click.option("--baseline", metavar="SPEC", help="What gains are over.  [default: the scheme's filter]")
-@click.option("--holdout", multiple=True, metavar="IMAGE_OR_DIR", help="Also measure the winners on unseen images.")
+@options.spec("--baseline", help="What gains are over.  [default: the scheme's filter]")
+@click.option(
+    "--holdout",
+    multiple=True,
+    type=options.FILE,
+    metavar="IMAGE_OR_DIR",
+    help="Also measure the winners on unseen images.",
+)
 @click.option("--per-image", is_flag=True, help="Also find a filter for each image.")
 @options.scheme("paper")
 @options.coder
 @options.boundary
 @options.levels
-@click.option("--plot", metavar="FILE", help="Draw the search to a .png, .svg or .pdf.")
-@click.option("--csv", metavar="FILE", help="Save every evaluation.")
-@click.option("--checkpoint", metavar="FILE", help="Record the work here, and resume from it.")
+@click.option("--plot", type=options.FILE, metavar="FILE", help="Draw the search to a .png, .svg or .pdf.")
+@click.option("--csv", type=options.FILE, metavar="FILE", help="Save every evaluation.")
+@click.option("--checkpoint", type=options.FILE, metavar="FILE", help="Record the work here, and resume from it.")
 @click.option("--seed", default=0, show_default=True, metavar="N", help="Seed of the refinement.")
 @options.jobs
 @options.scheduler
@@ -80,7 +86,7 @@ def command(
 
     try:
         with console.progress("Searching") as progress:
-            result = search(images, refine=not no_refine, progress=progress, **settings)
+            result = search(images or None, refine=not no_refine, progress=progress, **settings)
     except Interrupted as interruption:
         result = interruption.result
 

@@ -57,10 +57,10 @@ def check_count(family: str, count: int) -> None:
 def check_orthogonal(recipe: Recipe, tolerance: float) -> None:
     gap, condition = defect(recipe)
     if gap > tolerance:
-        hint = ""
+        hint = "\nIf these taps were rounded, give six digits or more." if gap < 0.02 else ""
         if recipe.family == "angles":
             hint = f"\nWrite 'auto' for the {'first' if len(recipe.numbers) == 4 else 'last'} angle to solve for it."
-        raise UsageError(f"the filter is not orthogonal: {condition}, and is off by {gap:.2g}{hint}")
+        raise UsageError(f"the filter is not orthogonal: {condition} (off by {gap:.2g}){hint}")
 
 
 def defect(recipe: Recipe) -> tuple[float, str]:

@@ -9,7 +9,7 @@ import numpy as np
 from wcomp.errors import UsageError
 from wcomp.filters import lai_roach
 from wcomp.filters.build import MAX_ANGLE, check_count
-from wcomp.filters.named import ORDERS
+from wcomp.filters.named import ORDERS, all_names
 from wcomp.filters.notation import parse_angle, parse_number, quote
 from wcomp.filters.portable import SQRT2
 from wcomp.filters.recipe import LISTS, NAMES, SERIES, Recipe
@@ -31,6 +31,8 @@ def parse_spec(text: str) -> tuple[Recipe, tuple[str, ...]]:
     if family not in LISTS:
         return _parse_name(family, bool(colon)), ()
     entries = [entry.strip() for entry in rest.split(",")] if rest else []
+    if any(re.search(r"\d\s+[-+]?[\d.]", entry) for entry in entries):  # As NumPy prints an array.
+        raise UsageError(f"the numbers after '{family}:' need commas between them")
     check_count(family, len(entries))
     if family == "taps":
         return repair(Recipe(family, _normalise([parse_number(entry) for entry in entries])))
@@ -50,8 +52,11 @@ def _parse_name(name: str, has_list: bool) -> Recipe:
         raise UsageError("the filter spec is empty; 'wcomp filter list' shows the choices")
     if name == "auto":
         raise UsageError("'auto' chooses a filter for one image, so only encode takes it")
-    tables = [f"{series}{order}" for series in SERIES for order in ORDERS[series]]
-    raise UsageError(_unknown("filter", name, [*NAMES, *tables]))
+    if re.match(r"[-+]?\d*[.,]", name):
+        raise UsageError(f"{quote(name)} needs one of {', '.join(f'{family}:' for family in LISTS)} before it")
+    if name.startswith("daub"):
+        raise UsageError(f"unknown filter {quote(name)}: dN has N taps, and dbN has N vanishing moments and 2N taps")
+    raise UsageError(_unknown("filter", name, all_names()))
 
 
 def _unknown(what: str, name: str, choices: list[str]) -> str:

@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,20 +31,21 @@ class Collection(NamedTuple):
     images: list[NamedImage]
     failures: list[str]  # One message for each source that could not be read.
     notes: list[str]
-    origin: Literal["given", "paper", "samples"]
 
 
 def collect(sources: Sources = None, *, prefer_paper: bool = False, max_pixels: int = MAX_PIXELS) -> Collection:
-    """Read the sources, or the default images if there are none. Raises only if not one can be read."""
+    """Read the sources, or the default images for None. Raises only if not one can be read."""
+    if sources is None:
+        return _default_images(prefer_paper)
     if isinstance(sources, str | os.PathLike | np.ndarray):
         sources = [sources]
-    if sources is not None and not isinstance(sources, Iterable):
+    if not isinstance(sources, Iterable):
         raise UsageError(f"images must be files, folders or arrays, not {type(sources).__name__}")
-    given = list(sources.values() if isinstance(sources, Mapping) else sources or ())
-    if not given:
-        return _default_images(prefer_paper)
+    given = list(sources.values() if isinstance(sources, Mapping) else sources)
+    if not given:  # As from a pattern that matched nothing. The default images would pass for the caller's.
+        raise UsageError("the list of images is empty")
 
-    found = Collection([], [], [], "given")
+    found = Collection([], [], [])
     labels = map(str, sources) if isinstance(sources, Mapping) else (f"image{n + 1}" for n in range(len(given)))
     for label, source in zip(labels, given, strict=True):
         if isinstance(source, str | os.PathLike):
@@ -121,7 +122,7 @@ def _default_images(prefer_paper: bool) -> Collection:
         intact = [path for path in paths if paper.is_intact(path)]
         notes = [f"{path} is damaged; run `wcomp fetch` again" for path in paths if path not in intact]
         if intact:
-            return collect(intact)._replace(notes=notes, origin="paper")
+            return collect(intact)._replace(notes=notes)
     hint = "; `wcomp fetch` gets those" if prefer_paper else ""
     notes.append(f"using the six bundled samples, which are not the paper's images{hint}")
-    return Collection([NamedImage(*sample) for sample in load_samples().items()], [], notes, "samples")
+    return Collection([NamedImage(*sample) for sample in load_samples().items()], [], notes)

@@ -1,5 +1,6 @@
 """Which format a file has, and what each can hold. Light enough for any command."""
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -44,6 +45,12 @@ PNM_SUFFIXES = ("pbm", "pgm", "ppm", "pnm")
 def format_of(head: bytes) -> str | None:
     """The format of a file that starts with these `HEAD_BYTES` bytes."""
     return next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, head, re.DOTALL)), None)
+
+
+def as_path(name: object) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise UsageError(f"expected the name of a file or folder, not {type(name).__name__}")
+    return Path(name)
 
 
 def suffix_of(path: Path) -> str:

@@ -8,6 +8,8 @@ from wcomp.codec.names import SAMPLE_TYPES
 from wcomp.errors import FormatError
 from wcomp.limits import MAX_CHANNELS, check_pixels
 
+_NARROW = 16  # Data that spans less than one part in this many makes a PSNR flattering.
+
 
 class Picture(NamedTuple):
     pixels: np.ndarray  # (height, width) or (height, width, channels)
@@ -17,6 +19,16 @@ class Picture(NamedTuple):
     @property
     def channels(self) -> int:
         return np.atleast_3d(self.pixels).shape[2]
+
+
+def narrow_range(pixels: np.ndarray, peak: float) -> list[str]:
+    """A note if integers use little of their range, as 12-bit data in a 16-bit file does."""
+    if pixels.dtype.kind not in "iu":
+        return []
+    low, high = int(pixels.min()), int(pixels.max())
+    if not 0 < (high - low) * _NARROW < peak:
+        return []
+    return [f"the samples span only {low} to {high}, but the PSNR's peak is {peak:.10g}"]
 
 
 def check_layout(shape: tuple[int, ...], dtype: np.dtype, max_pixels: int) -> None:

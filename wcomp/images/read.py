@@ -3,7 +3,6 @@
 import io
 import os
 from importlib import import_module
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from wcomp.codec.samples import as_pixels
 from wcomp.errors import FormatError, WcompError
 from wcomp.images.convert import collapse_grey
-from wcomp.images.formats import HEAD_BYTES, format_of
+from wcomp.images.formats import HEAD_BYTES, as_path, format_of
 from wcomp.images.picture import Picture
 from wcomp.limits import MAX_PIXELS
 
@@ -30,8 +29,9 @@ def read_picture(source: str | os.PathLike[str] | bytes, *, max_pixels: int = MA
     """Read a file, or its bytes, with its peak and notes. Errors name the file; notes do not."""
     if isinstance(source, bytes | bytearray | memoryview):
         return read_stream(io.BytesIO(source), max_pixels)
+    path = as_path(source)
     try:
-        with Path(source).open("rb") as file:
+        with path.open("rb") as file:
             return read_stream(file, max_pixels)
     except OSError as error:
         raise WcompError(f"{source}: {error.strerror or error}") from error

@@ -2,23 +2,25 @@
 
 import os
 from importlib import import_module
-from pathlib import Path
+from numbers import Real
 
 import numpy as np
 
 from wcomp.codec.samples import as_pixels
-from wcomp.errors import FormatError, WcompError
+from wcomp.errors import FormatError, UsageError, WcompError
 from wcomp.files import write_whole
 from wcomp.images import pnm
 from wcomp.images.convert import as_colour
-from wcomp.images.formats import PNM_SUFFIXES, check_holds, output_suffix
+from wcomp.images.formats import PNM_SUFFIXES, as_path, check_holds, output_suffix
 
 _OWN_WRITERS = {"png": "png", "tif": "tiff", "tiff": "tiff"}
 
 
 def write_image(path: str | os.PathLike[str], pixels: np.ndarray, *, peak: float | None = None) -> None:
     """Write `pixels`, whole or not at all, in the format that the suffix names. `peak` is a PNM file's maxval."""
-    suffix = output_suffix(Path(path))
+    suffix = output_suffix(as_path(path))
+    if peak is not None and not isinstance(peak, Real):
+        raise UsageError(f"the peak must be a number, not {peak!r}")
     try:
         data = image_bytes(as_pixels(pixels), suffix, peak)
     except WcompError as error:

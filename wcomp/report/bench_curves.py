@@ -23,7 +23,9 @@ def curves_figure(result: BenchResult) -> "Figure":
     panels: list[tuple[str, Mapping[str, Sequence[Row | Mean]]]] = list(grid.items())
     if len(grid) > 1:
         panels = [("mean", mean_block(result)), *(panels if len(grid) < _MOST_PANELS else [])]
-    gaps = [(f"{title}, against {result.baseline}", block) for title, block in panels[:1] if result.baseline]
+    gaps = [
+        (f"{title}, against {result.baseline}", block) for title, block in panels[:1] if _has_baseline(result, block)
+    ]
     count = len(panels) + len(gaps)
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
@@ -75,6 +77,10 @@ def add_legend(figure: "Figure", result: BenchResult) -> None:
     remarks += ["Hollow points are interpolated."] * any(row.interpolated for row in result.rows)
     style = {"frameon": False, "fontsize": 9, "title_fontsize": 9}
     figure.legend(lines, labels, loc="outside lower center", ncols=columns, title=" ".join(remarks), **style)
+
+
+def _has_baseline(result: BenchResult, block: Mapping[str, Sequence[Row | Mean]]) -> bool:
+    return result.baseline is not None and not all(math.isnan(_finite(r.psnr)) for r in block[result.baseline])
 
 
 def _finite(value: float | None) -> float:

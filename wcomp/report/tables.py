@@ -10,6 +10,7 @@ from tabulate import tabulate
 
 _COLUMNS = 80
 _NAME_WIDTH = 32
+_GAP = "\0"  # Holds an empty line open, which tabulate would drop from a table with a wrapped name.
 _LATEX_ROWS = 40  # About a page; a float cannot break across pages.
 
 _LATEX = {
@@ -74,10 +75,10 @@ def terminal_table(table: Table) -> str:
         picked = [0, 1, *columns]
         lines: list[list[str]] = []
         for group in groups:
-            lines += [[""] * len(picked)] * (bool(lines) and len(group) > 1)
+            lines += [[_GAP] + [""] * (len(picked) - 1)] * (bool(lines) and len(group) > 1)
             lines += [[line[n] for n in picked] for line in group]
         drawn = _tabulate(lines, [table.header[n] for n in picked], "simple")
-        return "\n".join(line.rstrip() for line in drawn.splitlines())
+        return "\n".join(line.replace(_GAP, "").rstrip() for line in drawn.splitlines())
 
     def name(text: str) -> str:
         return textwrap.fill(printable(text), name_width)

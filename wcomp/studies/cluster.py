@@ -15,6 +15,7 @@ from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from distributed.client import ClosedClientError
+from distributed.comm import get_address_host
 
 import wcomp
 from wcomp.errors import UsageError, WcompError
@@ -111,6 +112,7 @@ def _client(address: str) -> Client:
     if not isinstance(address, str) or not address.strip():  # Dask would start a cluster of its own.
         raise UsageError(complaint)
     try:
+        get_address_host(address)  # A Client that fails on an unknown protocol hangs when it is collected.
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
         raise UsageError(complaint) from error

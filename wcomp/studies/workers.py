@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
+from multiprocessing.connection import Connection, wait
 from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
@@ -46,6 +47,10 @@ def workers(shared: Any, jobs: int | None = None, scheduler: str | None = None, 
     pool = _Processes(shared, count) if forking else _Threads(shared, count)
     try:
         yield pool
+    except BaseException:
+        if isinstance(pool, _Processes):  # Or Ctrl-C would wait for the tasks in flight, which can take minutes.
+            pool.alarm.send(None)
+        raise
     finally:
         pool.executor.shutdown(cancel_futures=True)
 
@@ -76,7 +81,8 @@ class _Processes:
 
     def __init__(self, shared: Any, count: int) -> None:
         self.shared, self.count, self.warm = shared, count, False
-        self.executor = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _begin_worker, (shared,))
+        bell, self.alarm = multiprocessing.Pipe(duplex=False)
+        self.executor = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _begin_worker, (shared, bell))
 
     def map(self, function: Callable[[Any, Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
         rest = iter(tasks)
@@ -93,15 +99,15 @@ class _Processes:
 _inherited: Any = None
 
 
-def _begin_worker(shared: Any) -> None:
+def _begin_worker(shared: Any, bell: Connection) -> None:
     global _inherited
     _inherited = shared
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
-    threading.Thread(target=_end_with, args=[multiprocessing.parent_process()], daemon=True).start()
+    threading.Thread(target=_end_with, args=[multiprocessing.parent_process(), bell], daemon=True).start()
 
 
-def _end_with(parent: multiprocessing.process.BaseProcess) -> None:
-    parent.join()
+def _end_with(parent: multiprocessing.process.BaseProcess, bell: Connection) -> None:
+    wait([parent.sentinel, bell])
     os._exit(1)
 
 

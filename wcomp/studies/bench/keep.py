@@ -4,18 +4,18 @@ import os
 import re
 import zlib
 from collections.abc import Sequence
-from pathlib import Path
 
 from wcomp.errors import WcompError
 from wcomp.files import write_whole
 from wcomp.images.collection import NamedImage
+from wcomp.images.formats import as_path
 from wcomp.studies.bench.records import Row
 from wcomp.studies.peers.table import PEERS
 
 
 class Keeper:
     def __init__(self, folder: str | os.PathLike[str], unit: str, inputs: Sequence[NamedImage]) -> None:
-        self.folder, self.unit = Path(folder), unit
+        self.folder, self.unit = as_path(folder), unit
         self.inputs = {image.path.resolve() for image in inputs if image.path}
         try:
             self.folder.mkdir(parents=True, exist_ok=True)

@@ -9,11 +9,13 @@ from itertools import product
 from typing import Any
 
 from wcomp import __version__
+from wcomp.codec.quality import default_peak
 from wcomp.codec.target import Target, raw_bytes
 from wcomp.errors import UsageError
 from wcomp.filters.filter import Filter
 from wcomp.images.collection import NamedImage, Sources, collect
 from wcomp.images.paper import identify
+from wcomp.images.picture import narrow_range
 from wcomp.limits import MAX_PIXELS
 from wcomp.studies.bench import published, summary
 from wcomp.studies.bench.crops import busiest_window
@@ -22,6 +24,7 @@ from wcomp.studies.bench.keep import Keeper
 from wcomp.studies.bench.measure import Shared, Task, measure
 from wcomp.studies.bench.records import BenchResult, Crop, Row
 from wcomp.studies.peers.table import PEERS
+from wcomp.studies.progress import Meter
 from wcomp.studies.workers import workers
 
 
@@ -46,13 +49,14 @@ def bench(
 ) -> BenchResult:
     """Compress each image with each codec at each rate, and measure what decodes.
 
-    `images` are files, folders or arrays, or a mapping of names to arrays. With none, it takes the paper's images if
+    `images` are files, folders or arrays, or a mapping of names to arrays. With None, it takes the paper's images if
     they have been fetched, or else the bundled samples. The defaults are those of Lai and Roach's Table 1.
 
     Every valid mix of `filters`, `coders` and `boundaries` runs, and so does each of `peers`. `baseline` names the
     codec that BD-rate and BD-PSNR refer to. `keep` is a folder for the compressed files. `crop_at` is a rate at which
     to return the same detail from each codec. `progress` is called with (cells done, cells in all).
     """
+    meter = Meter(progress)
     unit, targets = _targets(ratios, bpp, crop_at)
     own, notes = wcomp_entrants(scheme, _several(filters), _several(coders), _several(boundaries), levels)
     others = peer_entrants(_several(peers), baseline)
@@ -71,6 +75,7 @@ def bench(
     blanks = [row for image in found.images for row in _blank_rows(image, entrants, unit, list(targets))]
     rows: list[Row] = []
     with workers(Shared(found.images, set()), jobs, scheduler, fork=True) as pool:
+        meter.begin(len(tasks))
         for row, outcome in zip(blanks, pool.map(measure, tasks), strict=True):
             if isinstance(outcome, str):
                 row = replace(row, reason=outcome)
@@ -81,8 +86,7 @@ def bench(
                 if (shown := outcome.trials[0]).crop is not None:
                     crops.append(Crop(row.image, row.label, shown.crop, shown.score.bytes, shown.score.psnr))
             rows.append(row)
-            if progress:
-                progress(len(rows), len(tasks))
+            meter.advance(1)
 
     grid = summary.as_grid(rows)
     averaged, left_out = summary.for_means(grid)
@@ -100,12 +104,14 @@ def bench(
         settings={peer.label: PEERS[peer.label].settings for peer in others},
         versions=versions,
         failures=found.failures,
-        notes=found.notes + notes + left_out,
+        notes=found.notes + _flattered(found.images) + notes + left_out,
         crops=crops,
     )
 
 
 def _several(value: Any) -> list[Any]:
+    if value is None:
+        return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
@@ -128,6 +134,12 @@ def _blank_rows(image: NamedImage, entrants: Sequence[Entrant], unit: str, rates
         ratio, bpp = (rate, raw_bpp / rate) if unit == "ratio" else (raw_bpp / rate, rate)
         printed = published.published_psnr(known, entrant.scheme, ratio) if entrant.scheme else None
         yield Row(image.name, entrant.label, *entrant.parts, ratio, bpp, published=printed)
+
+
+def _flattered(images: Sequence[NamedImage]) -> list[str]:
+    """One note for all, since a microscope's files are all alike."""
+    notes = [f"{i.name}: {note}" for i in images for note in narrow_range(i.pixels, i.peak or default_peak(i.pixels))]
+    return [notes[0] + f" (and {len(notes) - 1} more like it)" * (len(notes) > 1)] if notes else []
 
 
 def _versions(peers: Sequence[Entrant]) -> dict[str, str]:

@@ -9,13 +9,13 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from wcomp.errors import FormatError, WcompError
 from wcomp.images.collection import NamedImage
+from wcomp.images.formats import as_path
 
 FORMAT = "wcomp-search"
 VERSION = 1
@@ -41,10 +41,11 @@ def open_checkpoint(
 ) -> Iterator[Checkpoint]:
     """Start a checkpoint, or read one made for the same images and settings. Any other file is left as it is."""
     header = _line({"format": FORMAT, "version": VERSION, "images": _digest(images), "settings": settings})
+    path = as_path(path)
     with _reporting(path):
-        if Path(path).exists() and not Path(path).is_file():
+        if path.exists() and not path.is_file():
             raise WcompError(f"cannot use {path} as a checkpoint: it is not a regular file")
-        file = Path(path).open("a+b")  # noqa: SIM115
+        file = path.open("a+b")
     try:
         with _reporting(path):
             estimates = _resume(file, header, len(images), len(settings["ratios"]))

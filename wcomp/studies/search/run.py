@@ -11,6 +11,7 @@ from wcomp.errors import UsageError
 from wcomp.filters.filter import Filter
 from wcomp.images.collection import Collection, Sources, collect
 from wcomp.limits import MAX_PIXELS
+from wcomp.studies.progress import Meter
 from wcomp.studies.search import request
 from wcomp.studies.search.checkpoint import open_checkpoint
 from wcomp.studies.search.judge import OBJECTIVES, Judge
@@ -62,10 +63,11 @@ def search(
 ) -> SearchResult:
     """Find the orthogonal filter of `length` taps that compresses `images` best.
 
-    `images` and `holdout` are files, folders or arrays; with no images it uses the bundled samples. `alpha` and `beta`
+    `images` and `holdout` are files, folders or arrays; `images` defaults to the bundled samples. `alpha` and `beta`
     are (low, high) in radians. `progress` is called with the filters passed and the number planned. The rest are the
     options of `wcomp search`. The KeyboardInterrupt from Ctrl-C has a `result` attribute once there is a best so far.
     """
+    meter = Meter(progress)
     start = None if near is None else Filter.parse(near)
     space = request.checked_space(length, moments, alpha, beta, start)
     near = start.spec if start else None
@@ -103,15 +105,13 @@ def search(
         judge = Judge(pool, names[: len(seen.images)], reference, objective, log)
         standards = _standards(settings, coding)
         places = range(len(seen.images))
-        judge.measure(standards, range(len(everything)))  # Now, so that an image that cannot be coded fails early.
-
-        meter = _Meter(progress)
         explorer = partial(Explorer, space=space, grid=side, refine=refine, near=near, seed=seed)
         common = explorer(judge.scores, advance=meter.advance)
         singles = [
             explorer(partial(judge.scores, image=i), advance=meter.advance, zoom=False) for i in places if per_image
         ]
-        meter.total = sum(each.planned() for each in (common, *singles))
+        meter.begin(sum(each.planned() for each in (common, *singles)))
+        judge.measure(standards, range(len(everything)))  # Now, so that an image that cannot be coded fails early.
 
         def ranking(specs: Sequence[str], on: Sequence[int]) -> Ranking:
             return Ranking([names[i] for i in on], judge.measure(specs, on), judge.measure(standards, on))
@@ -137,9 +137,9 @@ def search(
 
 
 def _held_out(sources: Sources, max_pixels: int) -> Collection:
-    none = Collection([], [], [], "given")
-    found = none if sources is None else collect(sources, max_pixels=max_pixels)
-    return found if found.origin == "given" else none  # An empty list does not mean the samples here.
+    if sources is None or (isinstance(sources, list | tuple | dict) and not sources):
+        return Collection([], [], [])
+    return collect(sources, max_pixels=max_pixels)
 
 
 def _standards(settings: Settings, coding: Coding) -> list[str]:
@@ -155,16 +155,3 @@ def _winners(judge: Judge, finalists: list[str], images: Sequence[int]) -> list[
     """The finalists in the order that real files give, without near twins."""
     measured = judge.best_first(judge.measure(finalists, images))
     return list(distinct(candidate.filter for candidate in measured))[:FINALISTS]
-
-
-class _Meter:
-    def __init__(self, report: Callable[[int, int], None] | None) -> None:
-        self.report, self.done, self.total = report, 0, 0
-
-    def advance(self, count: int) -> None:
-        self.done += count
-        if self.report:
-            self.report(min(self.done, self.total), self.total)
-
-    def finish(self) -> None:
-        self.advance(self.total)

@@ -9,7 +9,7 @@ import numpy as np
 from wcomp.codec.quality import psnr
 from wcomp.codec.scheme import Scheme
 from wcomp.codec.target import Target
-from wcomp.errors import WcompError
+from wcomp.errors import UsageError, WcompError
 from wcomp.filters.filter import Filter
 from wcomp.images.collection import NamedImage
 
@@ -59,6 +59,8 @@ def measure(trials: Trials, task: tuple[str, int]) -> list[float]:
     spec, place = task
     budgets = trials.budgets[place]
     with _naming(trials.images[place]) as image:
+        if not min(budgets):
+            raise UsageError("the ratio leaves this image less than one byte")
         data = encode(image.pixels, trials.coding.using(spec), Target(size=max(budgets)), image.peak)
         decoded = (decode(data[:budget], max_pixels=image.pixels.size) for budget in budgets)
         return [psnr(image.pixels, pixels.reshape(image.pixels.shape), peak=image.peak) for pixels in decoded]
