@@ -129,6 +129,8 @@ def test_threads_give_the_same_bytes():
         ({"psnr": "40"}, "positive"),
         ({"size": 100.5}, "integer"),
         ({"size": 5}, "header"),
+        ({"levels": "3"}, "whole number"),
+        ({"max_pixels": None}, "a number"),
         ({"levels": 9}, "maximum is 6"),
         ({"coder": "huffman"}, "unknown coder"),
         ({"scheme": "fast"}, "unknown scheme"),

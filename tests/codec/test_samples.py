@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PIL import Image
 
 import wcomp
 from tests.pictures import picture
@@ -85,7 +86,10 @@ def test_default_peaks(dtype, peak):
         (np.zeros((4, 4, 5)), "shape"),
         (np.zeros((4, 4), complex), "complex"),
         ([[1, 2], [3]], "not an array"),
-        ("photo.png", "integers or floats"),
+        ("photo.png", "read_image"),
+        ([["a"]], "integers or floats"),
+        (Image.new("P", (9, 9)), "mode P"),
+        (np.ma.masked_less(WAVES, 0.5), "masked"),
     ],
 )
 def test_what_is_not_an_image(pixels, message):

@@ -6,7 +6,8 @@ import threading
 
 import pytest
 
-from wcomp.studies.workers import TASKS_PER_WORKER, workers
+from wcomp.studies.workers.choose import workers
+from wcomp.studies.workers.pool import TASKS_PER_WORKER
 
 
 def test_results_keep_the_order_of_the_tasks():
@@ -35,7 +36,7 @@ def test_an_error_in_a_task_reaches_the_caller():
 
 FORKED = """
 import os, signal, sys, time
-from wcomp.studies.workers import workers
+from wcomp.studies.workers.choose import workers
 
 def work(parent, task):
     if task == 3 and sys.argv[1] == "ctrl-c":

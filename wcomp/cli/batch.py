@@ -81,7 +81,7 @@ def run(plan: Plan, work: Work, threads: int | None, as_json: bool) -> None:
 
 
 def _run_batch(plan: Plan, work: Work, threads: int | None, as_json: bool) -> None:
-    from wcomp.studies.workers import workers
+    from wcomp.studies.workers.choose import workers
 
     for note in plan.notes:
         console.note(note)

@@ -1,6 +1,7 @@
 """Samples of any type, scale and offset to small numbers around zero, and back."""
 
 import math
+import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,10 +15,17 @@ from wcomp.limits import MAX_CHANNELS
 
 WORKING_BITS = 20  # What the float32 transform can carry. The patch supplies any bits beyond.
 STRIP_SAMPLES = 1 << 17
+_MISLEADING_MODES = ("P", "PA", "CMYK", "YCbCr", "LAB", "HSV")
 
 
 def as_pixels(image: ArrayLike) -> np.ndarray:
     """An image as an array in native byte order, or an error that says why it is none."""
+    if isinstance(image, str | os.PathLike):
+        raise UsageError("expected pixels, not a file's name; wcomp.read_image reads a file")
+    if isinstance(mode := getattr(image, "mode", None), str) and mode in _MISLEADING_MODES:
+        raise UsageError(f"the samples of a Pillow image in mode {mode} are not its colours; convert it to RGB")
+    if type(image) is not np.ndarray and np.ma.is_masked(image):
+        raise UsageError("masked samples cannot be stored; fill them first")
     try:
         pixels = np.asarray(image)
     except ValueError as error:

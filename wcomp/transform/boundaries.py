@@ -100,7 +100,9 @@ def max_levels(shape: Sequence[int], wavelet: Filter, boundary: str) -> int:
 
 def check_levels(levels: int, shape: Sequence[int], wavelet: Filter, boundary: str) -> None:
     most = max_levels(shape, wavelet, boundary)
-    if not isinstance(levels, int | np.integer) or not 0 <= levels <= most:
+    if not isinstance(levels, int | np.integer):
+        raise UsageError(f"levels must be a whole number, not {levels!r}")
+    if not 0 <= levels <= most:
         raise UsageError(
             f"{levels} levels do not fit {shape[1]} x {shape[0]} with {wavelet.spec} and the {boundary} boundary: "
             f"the maximum is {most}"

@@ -25,7 +25,7 @@ from wcomp.studies.bench.measure import Shared, Task, measure
 from wcomp.studies.bench.records import BenchResult, Crop, Row
 from wcomp.studies.peers.table import PEERS
 from wcomp.studies.progress import Meter
-from wcomp.studies.workers import workers
+from wcomp.studies.workers.choose import workers
 
 
 def bench(

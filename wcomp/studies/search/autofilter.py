@@ -17,7 +17,7 @@ from wcomp.studies.search.judge import Judge
 from wcomp.studies.search.space import LENGTHS, Space
 from wcomp.studies.search.strategy import Explorer
 from wcomp.studies.search.trials import Coding, Trials
-from wcomp.studies.workers import workers
+from wcomp.studies.workers.choose import workers
 
 NAMED = ("haar", "d4", "h6", "coif1", "sym4", "sym5", "sym6", "coif2", "sym8", "sym10", "sym14", "sym20", "db10")
 BIORTHOGONAL = ("cdf97", "cdf53")
