@@ -17,9 +17,10 @@ from scipy.optimize import minimize
 from wcomp.codec.encoder import Encoding
 from wcomp.codec.scheme import Scheme
 from wcomp.coders.context.cell import CLASS_STARTS, COUNTS
-from wcomp.coders.context.grid import BLOCK, COARSER, FINER, GROUPS, SIGN_INPUTS, STAMPS, group_of, make_grid, sources
+from wcomp.coders.context.grid import BLOCK, SIGN_INPUTS, make_grid
 from wcomp.coders.context.model import Model, adaptive
 from wcomp.coders.context.passes import CUTS, code_planes
+from wcomp.coders.context.relations import COARSER, FINER, GROUPS, STAMPS, group_of, sources
 from wcomp.coders.context.state import State
 from wcomp.coders.layout import LH, LL
 from wcomp.coders.significant import Significant

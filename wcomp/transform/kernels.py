@@ -11,10 +11,10 @@ import numpy as np
 
 from wcomp.jit.bits import unsigned
 from wcomp.jit.kernel import inline, kernel
-from wcomp.jit.vectors import load, store
+from wcomp.jit.vectors import HAS_AVX512, load, store
 from wcomp.transform.plan import EDGE_LANES, Step
 
-WIDE_LANES = 64
+WIDE_LANES = 64 if HAS_AVX512 else 32  # As many as keep both sums in registers.
 
 
 class Scratch(NamedTuple):

@@ -16,31 +16,8 @@ MAX_ACTIVITY = 2047  # At the start of a plane. Within one, the stamps add less 
 
 # The activity at which each class begins: about three classes to an octave.
 CLASS_STARTS = (
-    0,
-    1,
-    3,
-    5,
-    8,
-    12,
-    16,
-    20,
-    24,
-    32,
-    40,
-    51,
-    64,
-    81,
-    100,
-    128,
-    160,
-    203,
-    256,
-    323,
-    406,
-    512,
-    724,
-    1024,
-    1800,
+    *(0, 1, 3, 5, 8, 12, 16, 20, 24, 32, 40, 51, 64),
+    *(81, 100, 128, 160, 203, 256, 323, 406, 512, 724, 1024, 1800),
 )
 _CLASS_OF = (np.searchsorted(CLASS_STARTS, np.arange(2 * MAX_ACTIVITY + 2), side="right") - 1).astype(np.uint8)
 
@@ -59,6 +36,5 @@ def neighbours(cell: int) -> int:
 def reopened(cell: int) -> int:
     """The cell at the next plane. The threshold halves, but activities that grow by a half predict best."""
     activity = int16((cell & 0x7FFF) >> COUNT_BITS)
-    return int16(
-        min(int16(activity + (activity >> 1)), int16(MAX_ACTIVITY)) << COUNT_BITS | cell & (1 << COUNT_BITS) - 1
-    )
+    grown = min(int16(activity + (activity >> 1)), int16(MAX_ACTIVITY))
+    return int16(grown << COUNT_BITS | cell & (1 << COUNT_BITS) - 1)

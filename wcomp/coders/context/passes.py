@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from wcomp.coders.context.cell import CLOSED, COUNT_BITS, activity_class, neighbours, reopened
-from wcomp.coders.context.grid import BLOCK, COARSER, FINER, OWN, SAME_LEVEL, STAMP_LANES, Grid, make_grid
+from wcomp.coders.context.grid import BLOCK, STAMP_LANES, Grid, make_grid
 from wcomp.coders.context.guess import corrections
 from wcomp.coders.context.model import priors
+from wcomp.coders.context.relations import COARSER, FINER, OWN, SAME_LEVEL
 from wcomp.coders.context.signs import aged, code_sign, tile_of
 from wcomp.coders.context.state import State
 from wcomp.coders.layout import BAND, Layout

@@ -1,0 +1,47 @@
+"""Which bands tell about which, and which of them share their priors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wcomp.coders.layout import HH, HL, LH, LL
+
+REACHES = OWN, SAME_LEVEL, FINER, COARSER = range(4)
+
+# A stamp is what a significant coefficient adds to the activities in a band. For each kind: where that band lies, and
+# the stamp's side. It is centred on the coefficient's place there.
+STAMPS = {
+    "own": (OWN, 5),
+    "across": (SAME_LEVEL, 3),  # Into HL or LH from the other one; into HH from HL.
+    "diagonal": (SAME_LEVEL, 3),  # Into HL or LH from HH; into HH from LH.
+    "parent": (FINER, 4),
+    "child": (COARSER, 1),
+    "luma": (SAME_LEVEL, 3),
+    "chroma": (SAME_LEVEL, 3),
+}
+LEVEL_CLASSES = 3
+GROUPS = 2 * LEVEL_CLASSES * 2
+
+
+def is_chroma(bands: np.ndarray, band: np.void) -> bool:
+    return bool(band["channel"] in (1, 2) and bands["channel"].max() >= 2)
+
+
+def group_of(bands: np.ndarray, band: np.void) -> int:
+    """Bands of a group share their priors. LH is HL transposed, and LL is like a coarse HH."""
+    level = LEVEL_CLASSES if band["orientation"] == LL else min(band["level"], LEVEL_CLASSES)
+    return int((is_chroma(bands, band) * LEVEL_CLASSES + level - 1) * 2 + (band["orientation"] in (LL, HH)))
+
+
+def sources(bands: np.ndarray, target: np.void) -> Iterator[tuple[str, int]]:
+    """The bands that raise the activity of `target`, each with its kind of stamp."""
+    channel, level, orientation = key = target[["channel", "level", "orientation"]].tolist()
+    related = {"own": key}
+    if orientation != LL:
+        across, diagonal = {HL: (LH, HH), LH: (HL, HH), HH: (HL, LH)}[orientation]
+        related |= {"across": (channel, level, across), "diagonal": (channel, level, diagonal)}
+        related |= {"parent": (channel, level + 1, orientation), "child": (channel, level - 1, orientation)}
+    if is_chroma(bands, target):
+        related |= {"luma": (0, level, orientation), "chroma": (3 - channel, level, orientation)}
+    keys = bands[["channel", "level", "orientation"]].tolist()
+    return ((kind, keys.index(other)) for kind, other in related.items() if other in keys)
