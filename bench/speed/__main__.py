@@ -17,6 +17,7 @@ from bench.speed import calls, commands
 SECTIONS = {
     "transform": (calls.transform, "The transform, as multiples of PyWavelets' speed"),
     "codecs": (calls.codecs, "Whole calls at 16:1, as multiples of OpenJPEG's speed"),
+    "lossless": (calls.lossless, "Lossless with the context coder, as multiples of OpenJPEG's speed"),
     "search": (calls.candidates, "The search's estimate at four ratios"),
     "growth": (calls.growth, "Time per pixel for ten times the pixels"),
     "cores": (commands.cores, "Two cores against one"),

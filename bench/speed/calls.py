@@ -10,6 +10,7 @@ import numpy as np
 import pywt
 
 import wcomp
+from bench.quality import openjpeg_lossless
 from bench.speed.measure import Table, best_times, photograph, verdict
 from wcomp.codec.encoder import estimate_psnr
 from wcomp.codec.scheme import Scheme
@@ -72,6 +73,18 @@ def _encoders_and_decoders(image: np.ndarray) -> dict[str, tuple[Callable[[], by
         "SPERR": (partial(extra.encode_sperr, image, size), extra.decode_sperr),
         "OpenJPH": (partial(extra.encode_htj2k, image, step), imagecodecs.htj2k_decode),
     }
+
+
+def lossless() -> Table:
+    rows = []
+    for side in SIDES:
+        image = photograph(side)
+        encoders = {"ours": partial(wcomp.encode, image, lossless=True), "peer": partial(openjpeg_lossless, image)}
+        ours, peer = (encoder() for encoder in encoders.values())
+        decoders = {"ours": partial(wcomp.decode, ours), "peer": partial(pillow.decode, peer)}
+        ratios = (times["peer"] / times["ours"] for times in (best_times(encoders, 4), best_times(decoders, 4)))
+        rows.append([str(side), *(f"{ratio:.2f}" for ratio in ratios)])
+    return Table(["side", "encode x", "decode x"], rows)
 
 
 def candidates() -> Table:

@@ -82,7 +82,7 @@ FORKING = """
 import logging, os
 from wcomp.cli import console
 
-console.announce_compiling()
+console.show_log()
 for _ in range(3):
     if not os.fork():
         logging.getLogger("wcomp").info("compiling")

@@ -93,7 +93,7 @@ def command(
     if report and not crop_at:
         rates, usual = (request["bpp"], 0.25) if request["bpp"] else (request["ratios"], 32.0)
         crop_at = min(rates or [usual], key=lambda rate: max(rate / usual, usual / rate))
-    console.announce_compiling()
+    console.show_log()
     with console.progress("Measuring") as advance:
         result = bench(images or None, crop_at=crop_at, progress=advance, **request)
 

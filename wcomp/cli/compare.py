@@ -35,7 +35,7 @@ def command(reference: str, other: str, peak: float | None, max_pixels: int, as_
 
     if reference == other == STREAM:
         raise UsageError("only one of the files can be standard input")
-    console.announce_compiling()
+    console.show_log()
     first, second = _load(reference, max_pixels), _load(other, max_pixels)
     a, b = _aligned(first, second)
     if a.pixels.shape != b.pixels.shape:

@@ -58,8 +58,8 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
         yield advance
 
 
-def announce_compiling() -> None:
-    """Show the library's log, which is where it says that it is compiling."""
+def show_log() -> None:
+    """Show the library's log as notes. That is where it tells of long waits, such as compiling."""
     import logging
     import mmap
     import os

@@ -50,7 +50,7 @@ def command(
     Target(**budget)  # Wrong usage is reported once, not for each file.
     plan = paths.plan(files, output, force, formats.is_wcp)
     settings["suffix"] = _asked_suffix(plan.jobs[0], settings["suffix"])
-    console.announce_compiling()
+    console.show_log()
     batch.run(plan, lambda job: _decode(job, budget, **settings), jobs, as_json)
 
 

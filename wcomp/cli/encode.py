@@ -44,7 +44,7 @@ def command(
     plan = paths.plan(files, output, force, is_image)
     Target(**{name: settings[name] for name in _TARGET})  # Wrong usage is reported once, not for each file.
     _check_scheme(settings)
-    console.announce_compiling()
+    console.show_log()
     batch.run(plan, lambda job: _encode(job, **settings), jobs, as_json)
 
 

@@ -80,7 +80,7 @@ def command(
         from wcomp.report.figures import check_figure_path
 
         check_figure_path(plot)
-    console.announce_compiling()
+    console.show_log()
     from wcomp.report.search_tables import search_json, search_text
     from wcomp.studies.search.run import Interrupted, search
 

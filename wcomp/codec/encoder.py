@@ -32,7 +32,7 @@ def encode(pixels: np.ndarray, scheme: Scheme, target: Target, peak: float | Non
         def quality(data: bytes) -> float:
             return psnr(pixels, decode(data, max_pixels=pixels.size), peak=peak)
 
-        return shortest_prefix(encoding.file, quality, target.psnr, len(encoding.header), pixels.size // 16)
+        return shortest_prefix(encoding.file, quality, target.psnr, len(encoding.header), pixels.size)
 
 
 def estimate_psnr(pixels: np.ndarray, scheme: Scheme, sizes: Sequence[int], peak: float | None = None) -> list[float]:
