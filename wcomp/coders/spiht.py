@@ -14,7 +14,9 @@ from wcomp.coders.stream import Stream, code_raw
 from wcomp.coders.trees import descendant_planes, offspring
 from wcomp.jit.bits import int64, unsigned
 from wcomp.jit.kernel import inline, kernel
+from wcomp.jit.vectors import prefetch
 
+LOOK_AHEAD = unsigned(24)
 DESCENDANTS, GRANDCHILDREN = range(2)  # The paper's sets D and L, or entries of type A and B.
 
 # `planes` is the encoder's mask of the planes at which a member of the set becomes significant.
@@ -114,6 +116,8 @@ def _sort_sets(lists: Lists, plane: int, stream: Stream, found: Significant) -> 
     kept = k = unsigned(0)
     while k < lists.lengths.sets and not stream.state.stopped:
         entry = lists.sets[k]
+        if stream.state.encoding and k + LOOK_AHEAD < lists.lengths.sets:
+            _prefetch_children(lists, lists.sets[k + LOOK_AHEAD], plane)
         k += unsigned(1)
         if code_raw(stream, entry.planes >> plane & 1):
             _partition(lists, entry, plane, stream, found)
@@ -121,6 +125,17 @@ def _sort_sets(lists: Lists, plane: int, stream: Stream, found: Significant) -> 
             lists.sets[kept] = entry
             kept += unsigned(1)
     lists.lengths.sets = kept
+
+
+@inline
+def _prefetch_children(lists: Lists, entry: Any, plane: int) -> None:
+    """The list jumps about the image, and an encoder knows which sets it is about to open."""
+    if entry.planes >> plane & 1:
+        child = lists.layout.bands[lists.layout.bands[entry.band].first_child]
+        for y in range(2):
+            position = child.start + (2 * entry.y + y) * lists.layout.stride + 2 * entry.x
+            prefetch(lists.coefficients, position)
+            prefetch(lists.below, position if child.children else 0)
 
 
 @inline

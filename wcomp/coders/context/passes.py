@@ -96,12 +96,15 @@ def _significance_pass(state: State, band: int, plane: int, step: int, stream: S
     end = place.origin + state.layout.bands[band].height * place.stride
     cut, single, block = CUTS[step] << COUNT_BITS, state.model.single[band], state.model.block[band, step]
     for start in range(place.origin, end, BLOCK):
+        for line in range(2):  # Ahead of the sweep, and of the rows that its stamps reach.
+            prefetch(state.cells, start + 2 * place.stride + 1024 + 32 * line)
         inside = -1 if end - start >= BLOCK else (1 << end - start) - 1
         while True:
             cells = load(state.cells, start, BLOCK)
             waiting = at_least(cells, cut) & inside
             if not waiting:
                 break
+            _prefetch_signs(state, place, start + lowest_bit(waiting))
             truth = at_least(load(state.lengths, start, BLOCK), plane + 1) if stream.state.encoding else 0
             active = at_least(cells, SINGLE_CUT << COUNT_BITS) & waiting
             lane = _code_singly(state, single, start, active, truth, stream)
@@ -112,6 +115,13 @@ def _significance_pass(state: State, band: int, plane: int, step: int, stream: S
             if lane < 0:
                 break
             _become_significant(state, band, start + lane, plane, stream, found)
+
+
+@inline
+def _prefetch_signs(state: State, place: Any, cell: int) -> None:
+    for k in (1, 3, 14, 15):  # The inputs that lie in other rows and bands.
+        prefetch(state.signs, cell + place.sign_offsets[k, 0])
+        prefetch(state.signs, cell + place.sign_offsets[k, 1])
 
 
 @inline

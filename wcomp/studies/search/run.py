@@ -16,13 +16,14 @@ from wcomp.studies.search import request
 from wcomp.studies.search.checkpoint import open_checkpoint
 from wcomp.studies.search.judge import OBJECTIVES, Judge
 from wcomp.studies.search.records import Ranking, SearchResult, Settings
-from wcomp.studies.search.space import Range, classics
+from wcomp.studies.search.space import Range, Space, classics
 from wcomp.studies.search.strategy import Explorer, distinct
 from wcomp.studies.search.trials import Coding, Trials
 from wcomp.studies.workers.choose import workers
 
 FINALISTS = 5  # That differ clearly.
 CONTENDERS = 10  # The best by estimate are so close that real files may put them in another order.
+POLISH_STEPS = 8
 
 logger = logging.getLogger("wcomp")
 
@@ -123,6 +124,8 @@ def search(
         try:
             common.explore()
             winners = _winners(judge, _finalists(common), places)
+            if refine and space.scannable:
+                winners = _polished(judge, space, winners, places)
             each = []
             for place, single in enumerate(singles):
                 single.explore()
@@ -149,6 +152,16 @@ def _standards(settings: Settings, coding: Coding) -> list[str]:
 
 def _finalists(explorer: Explorer) -> list[str]:
     return explorer.ranked()[:CONTENDERS] + explorer.leaders(FINALISTS)
+
+
+def _polished(judge: Judge, space: Space, winners: list[str], images: Sequence[int]) -> list[str]:
+    """The top is flatter than the estimate can tell, so the last steps are taken on real files."""
+    for _ in range(POLISH_STEPS):
+        best = winners[0]
+        winners = _winners(judge, [*winners, *space.neighbours(best)], images)
+        if winners[0] == best:
+            break
+    return winners
 
 
 def _winners(judge: Judge, finalists: list[str], images: Sequence[int]) -> list[str]:

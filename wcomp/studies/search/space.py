@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -49,6 +50,11 @@ class Space:
                 return None
             point = moved
         return Recipe("angles" if self.scannable else "lattice", tuple(point + 0.0)).spec
+
+    def neighbours(self, spec: str) -> list[str]:
+        """The filters one step away in the last decimal of any of the angles."""
+        steps = np.array(list(product((-1, 0, 1), repeat=self.dimensions))) / 10**self.decimals
+        return list(filter(None, (self.spec(point_of(spec) + step) for step in steps if step.any())))
 
     def contains(self, point: np.ndarray) -> bool:
         return all(
